@@ -1,0 +1,76 @@
+"""The package's errors, and the means to raise them on every rank."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import pickle
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from mpi4py import MPI
+
+
+class SetupError(ValueError):
+    """Bad input. Raised on every rank, with a message that says what and where."""
+
+
+class SolverError(RuntimeError):
+    """A run that cannot go on. Raised on every rank; the state is the last good one."""
+
+
+class StepRefused(Exception):
+    """Raised by a stepper to have the whole step redone with a smaller size.
+
+    Args:
+        reason: What went wrong, for the message of a :class:`SolverError`.
+        shrink: The factor, below 1, by which the step has to shrink.
+    """
+
+    def __init__(self, reason: str = "the step was refused", shrink: float = 0.5) -> None:
+        super().__init__(reason)
+        self.shrink = shrink
+
+
+def refuse_if_any(comm: MPI.Comm, complaint: str | None) -> None:
+    """Raise the first rank's complaint, if any rank has one, as a SetupError on all."""
+    for message in comm.allgather(complaint):
+        if message:
+            raise SetupError(message)
+
+
+@contextmanager
+def on_all_ranks(comm: MPI.Comm) -> Iterator[None]:
+    """Share an exception of the block, which must not communicate after it, with all ranks."""
+    error: Exception | None = None
+    try:
+        yield
+    except Exception as caught:
+        error = caught
+    if not comm.allreduce(error is not None, op=MPI.LOR):
+        return
+    shared = comm.allgather(None if error is None else _portable(error, comm.rank))
+    raise error or next(other for other in shared if other is not None)
+
+
+def _portable(error: Exception, rank: int) -> Exception:
+    try:
+        copy: Exception = pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"rank {rank} raised {type(error).__name__}: {error}")
+    return copy
+
+
+def checked_number(
+    name: str, value: Any, *, above: float | None = None, at_least: float | None = None
+) -> float:
+    """Return `value` as a finite float within the bound, or raise a SetupError."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise SetupError(f"{name} must be a finite number, not {value!r}")
+    number = float(value)
+    if above is not None and number <= above:
+        raise SetupError(f"{name} must be greater than {above:g}, not {number:g}")
+    if at_least is not None and number < at_least:
+        raise SetupError(f"{name} must be at least {at_least:g}, not {number:g}")
+    return number

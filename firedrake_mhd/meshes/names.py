@@ -1,0 +1,19 @@
+"""The names of a mesh's boundaries, which Firedrake itself does not keep."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import firedrake as fd
+
+_ATTRIBUTE = "firedrake_mhd_boundary_names"
+
+
+def boundary_names(mesh: fd.MeshGeometry) -> dict[str, int]:
+    """The id of each named boundary. Empty unless the mesh came from :func:`read_mesh`."""
+    return dict(mesh.topology_dm.getAttr(_ATTRIBUTE) or {})
+
+
+def name_boundaries(mesh: fd.MeshGeometry, names: Mapping[str, int]) -> None:
+    """Attach names to the topology, so that moved and extruded copies have them too."""
+    mesh.topology_dm.setAttr(_ATTRIBUTE, dict(names))
