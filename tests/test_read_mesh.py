@@ -165,6 +165,12 @@ def test_second_order_cells_get_straight_sides():
         assert_sizes(read_mesh(MESHES / "plate_second_order.msh"), PLATE)
 
 
+def test_groups_emptied_by_save_all_get_a_warning(saved):
+    path = saved(typed(elements=[*HALVES, (1, 0, 10, 7)], names=['1 3 "floor"']))
+    with pytest.warns(UserWarning, match="SaveAll"):
+        assert_sizes(read_mesh(path), (1, 4, {}))
+
+
 def test_cells_that_touch_without_sharing_nodes_get_a_warning(saved):
     path = saved(typed({**SQUARE, 3: SQUARE[500]}, [HALVES[0], (2, 0, 10, 2, 3)]))
     with pytest.warns(UserWarning, match=r"without sharing nodes near \(0.5, 0.5\)"):

@@ -42,6 +42,11 @@ def checked_grid(contents: Contents) -> Grid:
             "its second- or higher-order cells are read with straight sides; "
             "save it with Mesh.ElementOrder = 1 to avoid this warning"
         )
+    if contents.legacy and grid.names and not any(block.groups for block in contents.blocks):
+        grid.caveats.append(
+            "its named groups are empty, because Mesh.SaveAll drops them from format 2.2; "
+            "save it without SaveAll, or in format 4.1"
+        )
     _note_slits(grid)
     return grid
 

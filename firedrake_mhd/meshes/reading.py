@@ -65,7 +65,7 @@ def _read_grid(path: Path, periodic: bool | None, ranks: int) -> Grid:
     grid = checked_grid(contents)
     if periodic is not False:
         join_periodic_sides(grid, contents, join_untagged=bool(periodic))
-    # Firedrake hangs on discontinuous coordinates if a rank has no cell.
+    # Firedrake fails on discontinuous coordinates if a rank has no cell.
     if grid.periodic and len(grid.cells) < ranks:
         raise SetupError(
             f"a periodic mesh needs a cell on every rank, and it has {len(grid.cells)} cells "
