@@ -1,0 +1,163 @@
+"""What the boundary conditions mean at the nodes, for the fluid and the field alike."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from .boundaries import Condition, Inflow, Outflow, Patch, Wall
+from .calculus import check_mesh
+from .compiled.parloops import cell_subset
+from .errors import SetupError, refuse_if_any
+from .gas import IdealGas
+from .geometry.cells import Cells
+from .geometry.facets import BoundaryFacets
+from .nodal import check_fluid, conserved_values, nodal_function, widened
+from .primitive import Primitive, component_count, field_expressions, fluid_expressions
+
+# A wall that turns by more than 50 degrees at a node has a corner there, and is not just curved.
+_CORNER = np.sin(np.radians(25)) ** 2
+
+
+class BoundaryState:
+    """A state given on the nodes of some facets: an inflow's, or an outflow's surroundings.
+
+    Attributes:
+        nodes: The owned nodes of the facets.
+        function: Density, velocity, pressure and H. It is meaningful at those facets only.
+    """
+
+    def __init__(self, boundary: BoundaryNodes, name: str, state: Any, flags: np.ndarray) -> None:
+        cells = self._cells = boundary.cells
+        self._gas, self._name, self._components = boundary.gas, name, boundary.components
+        self._time = fd.Constant(0.0)
+        self._steady = isinstance(state, Primitive)
+        state = state if self._steady else state(self._time)
+        if not isinstance(state, Primitive):
+            raise SetupError(f"the {name} function must return a Primitive, not {state!r:.60}")
+        if component_count(state) != self._components:
+            raise SetupError(
+                f"the {name} vectors have {component_count(state)} components, "
+                f"but the initial ones have {self._components}"
+            )
+        field = field_expressions(state, boundary.permeability, cells.dimension)
+        expressions = fluid_expressions(state) + field
+        check_mesh(f"the {name} state", expressions, cells.mesh)
+        self.nodes = np.flatnonzero(boundary.areas(flags))
+        self.function = nodal_function(cells, len(expressions))
+        touching = np.flatnonzero(np.isin(cells.local_nodes, self.nodes).any(axis=1))
+        subset = cell_subset(cells.mesh, np.unique(touching // cells.layers))
+        space = self.function.function_space()
+        self._interpolation = fd.interpolate(fd.as_vector(expressions), space, subset=subset)
+        self._evaluated_at: float | None = None
+        self.move_to(0.0)
+
+    def move_to(self, time: float) -> None:
+        """Evaluate and check the state at a time. Sets `fluid`, `field` and `conserved`."""
+        if self._evaluated_at is not None and (self._steady or time == self._evaluated_at):
+            return
+        self._evaluated_at = None
+        self._time.assign(time)
+        fd.assemble(self._interpolation, tensor=self.function)
+        values = self.function.dat.data_ro[self.nodes]
+        self.fluid, self.field = np.hsplit(values, [self._components + 2])
+        name = f"the {self._name}" if self._steady else f"at time {time:g}, the {self._name}"
+        check_fluid(self._cells, self._gas, name, self.fluid, self.nodes)
+        bad = self.nodes[~np.isfinite(self.field).all(axis=1)]
+        place = self._cells.locate_node(bad[0]) if len(bad) else None
+        refuse_if_any(self._cells.comm, place and f"{name} field is not finite at {place}")
+        self.conserved = conserved_values(self._gas, self.fluid)
+        self._evaluated_at = time
+
+
+class BoundaryNodes:
+    """The owned nodes on walls, inflows and outflows.
+
+    Attributes:
+        inflows: Each inflow patch with its state. At a shared node the last one holds.
+        inflow_nodes: The nodes of all of them.
+        wall_nodes: The nodes of walls that no inflow has.
+        wall_projections: For each, the projection onto the velocities that it may have.
+        outflow_facets: The flags of the outflows' facets.
+        normal_field_facets: The flags of the facets with H × n = 0.
+        surroundings: The state outside the outflows, or None if no rank has an outflow.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        facets: BoundaryFacets,
+        patches: list[Patch],
+        initial: Primitive,
+        gas: IdealGas,
+        permeability: float,
+    ) -> None:
+        self.cells, self.facets, self.patches = cells, facets, patches
+        self.gas, self.permeability = gas, permeability
+        self.components = component_count(initial)
+        self.inflows = [
+            (patch, BoundaryState(self, "inflow", patch.condition.state, patch.facets))
+            for patch in patches
+            if isinstance(patch.condition, Inflow)
+        ]
+        self.inflow_nodes = np.flatnonzero(self.areas(self.flags(Inflow)))
+        self.wall_nodes, self.wall_projections = self._walls()
+        self.outflow_facets = self.flags(Outflow)
+        self.normal_field_facets = self.flags(Wall(magnetic="normal"))
+        self.surroundings = None
+        if facets.exists(self.outflow_facets):
+            self.surroundings = BoundaryState(self, "initial", initial, self.outflow_facets)
+
+    def flags(self, *conditions: type | Condition) -> np.ndarray:
+        """Which boundary facets have one of these conditions, or one of these kinds."""
+        chosen = [p.facets for p in self.patches if {p.condition, type(p.condition)} & {*conditions}]
+        return np.any([np.zeros(len(self.facets.cells), dtype=bool), *chosen], axis=0)
+
+    def areas(self, flags: np.ndarray) -> np.ndarray:
+        """The integral of each owned node's basis function over the flagged facets."""
+        points = self.facets.points(flags)
+        return self.facets.integrate_at_nodes(points, np.ones_like(points.weights))
+
+    def normals(self, flags: np.ndarray) -> np.ndarray:
+        """The same integral times the normal. No mass crosses where v is perpendicular to it."""
+        points = self.facets.points(flags)
+        return widened(self.facets.integrate_at_nodes(points, points.normals), self.components)
+
+    def constrain(self, vectors: np.ndarray) -> None:
+        """Remove, in place, what walls and inflows forbid of nodal changes of velocity."""
+        vectors[self.wall_nodes] = self.along_walls(vectors[self.wall_nodes])
+        vectors[self.inflow_nodes] = 0
+
+    def along_walls(self, vectors: np.ndarray) -> np.ndarray:
+        """Project one vector for each wall node."""
+        return np.einsum("nab,nb->na", self.wall_projections, vectors)
+
+    def _walls(self) -> tuple[np.ndarray, np.ndarray]:
+        flags = self.flags(Wall)
+        areas = self.areas(flags)
+        nodes = np.setdiff1d(np.flatnonzero(areas), self.inflow_nodes)
+        normals = self.normals(flags)[nodes] / areas[nodes, None]
+        length = np.linalg.norm(normals, axis=1, keepdims=True)
+        # At the tip of a thin plate the normals cancel, and nothing needs to be held.
+        normals = np.divide(normals, length, out=np.zeros_like(normals), where=length > 1e-12)
+        tangential = np.eye(self.components) - _outer(normals)
+
+        points = self.facets.points(flags)
+        facet_normals = widened(points.normals, self.components)
+        spread = self.facets.integrate_at_nodes(points, _outer(facet_normals))[nodes]
+        turn, directions = np.linalg.eigh(tangential @ spread @ tangential)
+        # The flow stops in a corner of the domain, but goes round the corner of an obstacle.
+        corners = self.cells.vertices[points.cells]
+        centres = np.einsum("fq,fqv,fvx->fx", points.weights, points.shapes, corners)
+        centres /= points.weights.sum(axis=1, keepdims=True)
+        share = np.einsum("fq,fqv->fv", points.weights, points.shapes)
+        arms = widened(share[..., None] * (centres[:, None] - corners), self.components)
+        hollow = (self.cells.sum_at_nodes(arms, points.cells)[nodes] * normals).sum(axis=1) < 0
+        held = (turn > _CORNER * areas[nodes, None]) & hollow[:, None]
+        return nodes, tangential - np.einsum("nk,nak,nbk->nab", held, directions, directions)
+
+
+def _outer(vectors: np.ndarray) -> np.ndarray:
+    return vectors[..., :, None] * vectors[..., None, :]

@@ -1,0 +1,53 @@
+"""Arrays laid out for the kernels: aligned, and in batches of one entity a SIMD lane."""
+
+from __future__ import annotations
+
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+RECORD = 8
+_CACHE_LINE = 64
+
+
+@functools.cache
+def _has_avx512() -> bool:
+    description = Path("/proc/cpuinfo")
+    return description.exists() and "avx512dq" in description.read_text()
+
+
+def lane_count(comm: MPI.Comm) -> int:
+    """How many doubles a batch holds. FIREDRAKE_MHD_LANES=4 overrides AVX-512's eight."""
+    wide = _has_avx512() and os.environ.get("FIREDRAKE_MHD_LANES") != "4"
+    return comm.allreduce(8 if wide else 4, op=MPI.MIN)
+
+
+def batch_count(entities: int, lanes: int) -> int:
+    """The number of batches that hold so many entities."""
+    return -(-entities // lanes)
+
+
+def zeros(*shape: int, dtype: Any = float) -> np.ndarray:
+    """An array of zeros that starts on a cache line."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def in_batches(values: np.ndarray, lanes: int, padding: Any) -> np.ndarray:
+    """Rearrange (entities, ...) as (batches, ..., lanes), filling the last batch up."""
+    count, *inner = values.shape
+    integers = np.issubdtype(values.dtype, np.integer)
+    result = zeros(batch_count(count, lanes), *inner, lanes, dtype=np.int32 if integers else float)
+    by_entity = np.moveaxis(result, -1, 1)
+    whole, rest = divmod(count, lanes)
+    by_entity[:whole] = values[: whole * lanes].reshape(whole, lanes, *inner)
+    if rest:
+        by_entity[whole, :rest] = values[whole * lanes :]
+        by_entity[whole, rest:] = padding
+    return result

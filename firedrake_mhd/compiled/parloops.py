@@ -1,0 +1,91 @@
+"""The one module that calls PyOP2.
+
+A parloop runs over batches of nodes, node pairs or cells. PyOP2's maps would pack each entity's
+data on its own, which defeats SIMD, so a kernel gets its batch's number and a struct of arrays
+and does its own indexing: ``void name(const int *batch, Data a)``.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from pyop2 import op2
+
+_C_TYPES = {"float64": "double", "int32": "int", "int64": "long"}
+_ENTRY = "static inline void mhd_{0}(const int *batch, const void *a) {{ {0}(batch, a); }}\n"
+
+
+class Program:
+    """C kernels together with the arrays and numbers that they share.
+
+    Args:
+        comm: The ranks that compile the kernels together.
+        files: C files, joined after lanes.h. PyOP2's cache would not notice an #include change.
+        constants: Integers become macros, arrays become tables.
+        arrays: The arrays that the kernels read and write in place.
+        numbers: The first values of `a->name`; set later ones on :attr:`numbers`.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        files: Iterable[Path],
+        *,
+        constants: Mapping[str, Any],
+        arrays: Mapping[str, np.ndarray],
+        numbers: Mapping[str, float],
+    ) -> None:
+        assert all(array.flags.c_contiguous for array in arrays.values())
+        fields: list[tuple[str, Any]] = [(name, ctypes.c_void_p) for name in arrays]
+        fields += [(name, ctypes.c_double) for name in numbers]
+        struct: Any = type("Data", (ctypes.Structure,), {"_fields_": fields, "__slots__": ()})
+        self._struct = op2.Global(len(fields), dtype=np.int64, comm=comm)
+        self.numbers = struct.from_buffer(self._struct.data)
+        addresses = {name: array.ctypes.data for name, array in arrays.items()}
+        for name, value in {**addresses, **numbers}.items():
+            setattr(self.numbers, name, value)
+        members = [f"{_C_TYPES[array.dtype.name]} *{name};" for name, array in arrays.items()]
+        members += [f"double {name};" for name in numbers]
+        self._source = "\n".join(
+            [
+                *(_declaration(name, value) for name, value in constants.items()),
+                f"typedef const struct {{ {' '.join(members)} }} *Data;",
+                "#define KERNEL(name) static inline void name(const int *batch, Data a)",
+                *(file.read_text() for file in [Path(__file__).with_name("lanes.h"), *files]),
+            ]
+        )
+        self._comm = comm
+        self._arrays = dict(arrays)
+
+    def loop(self, kernel: str, batches: Iterable[int]) -> Callable[[], None]:
+        """A kept parloop of one kernel over some batches. Call it on all ranks."""
+        numbers = np.fromiter(batches, dtype=np.int32)
+        batch_set = op2.Set(len(numbers), name="batches", comm=self._comm)
+        parloop = op2.ParLoop(
+            op2.Kernel(self._source + _ENTRY.format(kernel), f"mhd_{kernel}"),
+            batch_set,
+            op2.Dat(batch_set, numbers, dtype=np.int32)(op2.READ),
+            self._struct(op2.READ),
+        )
+        # The parloop holds only addresses, so it has to keep their owner alive.
+        parloop.program = self
+        return parloop
+
+
+def cell_subset(mesh: Any, cells: np.ndarray) -> Any:
+    """Some of a mesh's cells (columns, if it is extruded), as Firedrake takes them."""
+    return op2.Subset(mesh.cell_set, cells)
+
+
+def _declaration(name: str, value: Any) -> str:
+    if not isinstance(value, np.ndarray):
+        return f"#define {name} {int(value)}"
+    shape = "".join(f"[{length}]" for length in value.shape)
+    entries = str(value.tolist()).replace("[", "{").replace("]", "}")
+    kind = _C_TYPES[value.dtype.name]
+    return f"static const {kind} {name}{shape} __attribute__((unused)) = {entries};"

@@ -1,0 +1,22 @@
+/* Sums and minima of the fluid over a batch of nodes, and its velocity and pressure there. */
+
+/* a->sums, followed by the momentum's components; a->minima */
+enum { MASS, KINETIC, INTERNAL, ENTROPY, MOMENTUM };
+enum { DENSITY, PRESSURE };
+
+KERNEL(fluid_diagnostics) {
+  const long b = *batch;
+  const real mass = ((real *)a->lumped_mass)[b];
+  real u[UNKNOWNS], velocity[COMPONENTS], *sums = (real *)a->sums, *minima = (real *)a->minima;
+  load_rows(a->unknowns, b, UNKNOWNS, u);
+  const real internal = internal_energy(u, velocity), pressure = pressure_of(a, u[0], internal);
+  store_rows(a->velocity, b, COMPONENTS, velocity);
+  ((real *)a->pressure)[b] = pressure;
+  sums[MASS] += mass * u[0];
+  sums[KINETIC] += mass * 0.5 * dot(u + 1, velocity, COMPONENTS);
+  sums[INTERNAL] += mass * internal;
+  sums[ENTROPY] -= mass * u[0] * (vlog(internal) - log_isentrope(a, u[0])) / (a->gamma - 1);
+  EACH(k, COMPONENTS) sums[MOMENTUM + k] += mass * u[1 + k];
+  minima[DENSITY] = vmin(minima[DENSITY], u[0]);
+  minima[PRESSURE] = vmin(minima[PRESSURE], pressure);
+}

@@ -1,0 +1,98 @@
+"""The numbers of one row of the history."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from .compiled.batches import in_batches, lane_count, zeros
+from .compiled.parloops import Program
+from .magnetic.survey import Survey
+from .problem import Problem, discretised
+from .splitting import Clock
+from .state import State, StateView, budget
+
+_HERE = Path(__file__).parent
+
+
+class Diagnostics:
+    """Measures a state, and brings the user's view of it up to date in the same pass."""
+
+    def __init__(self, problem: Problem, state: State, view: StateView, survey: Survey) -> None:
+        data = discretised(problem)
+        self._cells, self._permeability = data.cells, problem.permeability
+        self._state, self._view, self._survey = state, view, survey
+        lanes = lane_count(data.cells.comm)
+        lumped_mass = in_batches(data.cells.lumped_mass, lanes, 0)
+        self._arrays = {
+            "lumped_mass": lumped_mass,
+            "unknowns": zeros(lumped_mass.size, data.components + 2),
+            "velocity": zeros(lumped_mass.size, data.components),
+            "pressure": zeros(lumped_mass.size),
+            "sums": zeros(4 + data.components, lanes),
+            "minima": zeros(2, lanes),
+        }
+        self._kernel = Program(
+            data.cells.comm,
+            [_HERE / "compiled/gas.h", _HERE / "diagnostics.c"],
+            constants={
+                "LANES": lanes,
+                "COMPONENTS": data.components,
+                "COVOLUME": problem.gas.covolume > 0,
+            },
+            arrays=self._arrays,
+            numbers={"gamma": problem.gas.gamma, "covolume": problem.gas.covolume},
+        ).loop("fluid_diagnostics", range(len(lumped_mass)))
+
+    @PETSc.Log.EventDecorator("MHDDiagnostics")
+    def measure(self, clock: Clock) -> dict[str, float]:
+        """The same numbers on every rank, from one collective call."""
+        self._measure_fluid()
+        self._survey.measure(self._state)
+        least = self._arrays["minima"].min(axis=1)
+        sums = self._arrays["sums"].sum(axis=1)
+        local = [*least, -self._survey.divergence, self._survey.field_squared]
+        local += [*budget(self._state), *sums]
+        rows = np.empty((self._cells.comm.size, len(local)))
+        self._cells.comm.Allgather(np.array(local), rows)
+        min_density, min_pressure, divergence = rows[:, :3].min(axis=0).tolist()
+        field_squared, mass_in, energy_in, work, *totals = rows[:, 3:].sum(axis=0).tolist()
+        mass, kinetic, internal, entropy, *momentum = totals
+        magnetic = self._permeability * field_squared / 2
+        rms = (field_squared / self._cells.volume) ** 0.5
+        return {
+            "time": clock.time,
+            "step": clock.steps,
+            "dt": clock.dt,
+            "mass": mass,
+            **{f"momentum_{axis}": value for axis, value in zip("xyz", momentum, strict=False)},
+            "total_energy": kinetic + internal + magnetic,
+            "kinetic_energy": kinetic,
+            "internal_energy": internal,
+            "magnetic_energy": magnetic,
+            "entropy": entropy,
+            "min_density": min_density,
+            "min_pressure": min_pressure,
+            "weak_divergence": abs(divergence) / rms if rms else 0.0,
+            "boundary_mass": mass_in,
+            "boundary_energy": energy_in,
+            "gravity_work": work,
+            "fast_courant": clock.fast_courant,
+            "newton_iterations": clock.newton_iterations,
+            "krylov_iterations": clock.krylov_iterations,
+            "rejections": clock.rejections,
+        }
+
+    def _measure_fluid(self) -> None:
+        arrays, unknowns = self._arrays, self._state.conserved.dat.data_ro
+        owned = len(unknowns)
+        arrays["unknowns"][:owned] = unknowns
+        arrays["unknowns"][owned:] = unknowns[:1]
+        arrays["sums"][:] = 0
+        arrays["minima"][:] = np.finfo(float).max
+        self._kernel()
+        self._view.density.dat.data_wo[:] = unknowns[:, 0]
+        self._view.velocity.dat.data_wo[:] = arrays["velocity"][:owned]
+        self._view.pressure.dat.data_wo[:] = arrays["pressure"][:owned]

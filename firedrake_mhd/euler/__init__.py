@@ -1,0 +1,1 @@
+"""The invariant-domain solver of the Euler equations."""

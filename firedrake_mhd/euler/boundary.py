@@ -1,0 +1,78 @@
+"""The fluid's boundary conditions within a Runge-Kutta stage, and what crosses the boundary."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..boundary_nodes import BoundaryNodes
+from ..nodal import conserved_values
+from .outflow import exterior_state
+
+
+class FluidBoundary:
+    """Works on arrays of conserved unknowns, one row a node.
+
+    Attributes:
+        held_nodes: The nodes whose unknowns :meth:`impose` changes.
+        open_nodes, open_normals: The nodes of outflows, and the integrals of phi_i n over those.
+    """
+
+    def __init__(self, boundary: BoundaryNodes) -> None:
+        self._boundary, self._gas = boundary, boundary.gas
+        self.held_nodes = np.union1d(boundary.wall_nodes, boundary.inflow_nodes)
+        normals = boundary.normals(boundary.outflow_facets)
+        self.open_nodes = np.setdiff1d(np.flatnonzero(normals.any(axis=1)), boundary.inflow_nodes)
+        self.open_normals = normals[self.open_nodes]
+        self._crossed = np.union1d(self.open_nodes, boundary.inflow_nodes)
+        everywhere = np.ones_like(boundary.outflow_facets)
+        self._crossed_normals = boundary.normals(everywhere)[self._crossed]
+        self._inflow_mass = boundary.cells.lumped_mass[boundary.inflow_nodes]
+        if boundary.surroundings is not None:
+            rows = np.searchsorted(boundary.surroundings.nodes, self.open_nodes)
+            self._far = boundary.surroundings.fluid[rows]
+            to_speed = np.sqrt(boundary.permeability / self._far[:, :1])
+            self._alfven = boundary.surroundings.field[rows] * to_speed
+            self._units = self.open_normals / np.linalg.norm(self.open_normals, axis=1)[:, None]
+
+    def impose(self, unknowns: np.ndarray, time: float) -> np.ndarray:
+        """Set walls and inflows. Returns the mass and energy that the inflows added by it."""
+        boundary = self._boundary
+        walls = boundary.wall_nodes
+        # The total energy stays, so the internal energy can only rise.
+        unknowns[walls, 1:-1] = boundary.along_walls(unknowns[walls, 1:-1])
+        before = unknowns[boundary.inflow_nodes]
+        for _, inflow in boundary.inflows:
+            inflow.move_to(time)
+            unknowns[inflow.nodes] = inflow.conserved
+        return (self._inflow_mass @ (unknowns[boundary.inflow_nodes] - before))[[0, -1]]
+
+    def exterior(self, unknowns: np.ndarray) -> np.ndarray:
+        """The unknowns of the open nodes' exterior nodes."""
+        inside = self._primitive(unknowns[self.open_nodes])
+        outside = exterior_state(self._gas, inside, self._far, self._alfven, self._units)
+        return conserved_values(self._gas, outside)
+
+    def inflow_rate(
+        self, unknowns: np.ndarray, exterior: np.ndarray, viscosity: np.ndarray
+    ) -> np.ndarray:
+        """The mass and energy that enter per time, given the exterior nodes and their d_ij."""
+        if not len(self._crossed):
+            return np.zeros(2)
+        rate = -self._flux(unknowns[self._crossed], self._crossed_normals)
+        if len(exterior):
+            inside, half = unknowns[self.open_nodes], self.open_normals / 2
+            rate += self._flux(inside, half) - self._flux(exterior, half)
+            rate += (viscosity @ (exterior - inside))[[0, -1]]
+        return rate
+
+    def _primitive(self, rows: np.ndarray) -> np.ndarray:
+        result = rows.copy()
+        result[:, 1:-1] /= rows[:, :1]
+        kinetic = 0.5 * np.einsum("na,na->n", rows[:, 1:-1], result[:, 1:-1])
+        result[:, -1] = self._gas.pressure(rows[:, 0], rows[:, -1] - kinetic)
+        return result
+
+    def _flux(self, rows: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        primitive = self._primitive(rows)
+        flow = np.einsum("na,na->n", primitive[:, 1:-1], normals)
+        return np.array([flow @ rows[:, 0], flow @ (rows[:, -1] + primitive[:, -1])])

@@ -1,0 +1,72 @@
+"""The node pairs in batches, in the order in which the kernels read them. Geometry only."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..compiled.batches import batch_count, in_batches, lane_count, zeros
+from ..geometry.cells import Cells
+from ..geometry.layout import Layout
+from ..geometry.pairs import node_pairs
+
+
+class Graph:
+    """Rows are the owned nodes, ghosts, and one exterior node for each open node.
+
+    Batches of pairs are the interior ones, those on the boundary, and then the pairs of an open
+    node with its exterior node, whose low-order flux is Rusanov's flux through the boundary.
+
+    Args:
+        cells: The mesh.
+        open_nodes: Owned nodes that have an exterior node.
+        open_normals: The integral of their basis functions times the normal.
+    """
+
+    def __init__(self, cells: Cells, open_nodes: np.ndarray, open_normals: np.ndarray) -> None:
+        lanes = self.lanes = lane_count(cells.comm)
+        owned = cells.layout.owned
+        pairs = node_pairs(cells)
+        self.node_batches = range(batch_count(owned, lanes))
+        self.layout = Layout(cells.comm, owned, pairs.nodes, len(self.node_batches) * lanes)
+        first_exterior = batch_count(self.layout.size, lanes)
+        self.exterior_batches = range(
+            first_exterior, first_exterior + batch_count(len(open_nodes), lanes)
+        )
+        self.exterior = first_exterior * lanes + np.arange(len(open_nodes))
+        self.rows = self.exterior_batches.stop * lanes
+
+        rows = self.layout.local(pairs.nodes)
+        size = np.abs(pairs.forward - pairs.backward).sum(axis=1)
+        inner = np.abs(pairs.forward + pairs.backward).sum(axis=1) <= 1e-11 * size
+        order = np.argsort(rows.min(axis=1, initial=self.rows), kind="stable")
+        interior, boundary = order[inner[order]], order[~inner[order]]
+        outward = open_normals[:, : cells.dimension] / 2
+        groups = [
+            (rows[interior], (pairs.forward[interior] - pairs.backward[interior]) / 2),
+            (rows[boundary], pairs.forward[boundary]),
+            (np.column_stack([open_nodes, self.exterior]), outward),
+        ]
+        ends = np.cumsum([batch_count(len(nodes), lanes) for nodes, _ in groups])
+        self.limited_batches, self.pair_batches = range(ends[1]), range(ends[2])
+        self.first_exterior_pair = ends[1] * lanes
+        neighbours = np.bincount(rows.ravel(), minlength=owned)[:owned].astype(float)
+        # Padding joins node 0 to itself with no weight, which changes nothing.
+        self.arrays = {
+            "pairs": self._joined([nodes for nodes, _ in groups]),
+            "direction": self._joined([_direction(c) for _, c in groups]),
+            "reverse": self._joined([_direction(pairs.backward[boundary]), _direction(-outward)]),
+            "pair_mass": self._joined([pairs.mass[interior], pairs.mass[boundary]]),
+            "first_boundary_batch": ends[:1].astype(np.int64),
+            "inverse_mass": in_batches(1 / cells.lumped_mass, lanes, 0),
+            "neighbours": in_batches(neighbours, lanes, 1),
+        }
+
+    def _joined(self, groups: list[np.ndarray]) -> np.ndarray:
+        batches = [in_batches(group, self.lanes, 0) for group in groups]
+        shape = (sum(map(len, batches)), *batches[0].shape[1:])
+        return np.concatenate(batches, out=zeros(*shape, dtype=batches[0].dtype))
+
+
+def _direction(c: np.ndarray) -> np.ndarray:
+    length = np.linalg.norm(c, axis=1, keepdims=True)
+    return np.hstack([c / np.where(length > 0, length, 1), length])

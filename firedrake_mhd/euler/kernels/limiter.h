@@ -1,0 +1,62 @@
+/* Convex limiting: local bounds on density, and a local minimum of the specific entropy. */
+
+/* Turns a node's minima over its pairs into what `largest_fraction` needs. */
+INLINE void set_bounds(Data a, const real *node, const real *sums, real neighbours,
+                       const real *low, real *bounds, real *curvature) {
+  const real rho_min = bounds[RHO_MIN], rho_max = -bounds[MINUS_RHO_MAX];
+  /* Tight bounds cut off smooth extrema. Relax them by terms that are O(h^2) in smooth flow. */
+  const real range = (rho_max - rho_min) / node[RHO];
+  const real variation = range * range - bounds[MINUS_SHEAR] * node[RHO] / (a->gamma * node[P]);
+  const real rho_bend = vabs(sums[RHO_BEND]) / (neighbours * node[RHO]);
+  const real entropy_bend = vabs(sums[ENTROPY_BEND]) / (neighbours * entropy_scale(a, node[ENTROPY]));
+  const real cap = splat(a->relaxation);
+  const real rho_give = vmin(cap, a->k1 * rho_bend + a->k2 * variation);
+  const real entropy_give = vmin(cap, a->k1 * entropy_bend + a->k2 * variation);
+  const real highest = rho_max * (1 + rho_give * free_volume(a, rho_max));
+  const real log_s_min = log_from_entropy(a, bounds[ENTROPY_MIN]) - entropy_give;
+
+  const real internal = internal_energy(low, bounds + V);
+  const real least = vexp(log_s_min + log_isentrope(a, low[0]));
+  /* The margins keep round-off from crossing zero when the bounds are tiny. */
+  const real lowest = vmax(rho_min * (1 - rho_give), 1e-12 * low[0]);
+  bounds[RHO] = low[0];
+  bounds[ROOM_BELOW] = positive(low[0] - lowest);
+  bounds[ROOM_ABOVE] = positive(highest - low[0]);
+  bounds[SLACK] = positive(internal - least - 1e-14 * low[ENERGY]);
+  bounds[SLOPE] = least * isentrope_slope(a, low[0]);
+
+  /* A parabola above the isentrope, from zero density to the highest, spares the pairs a pow. */
+  real bend = splat(a->gamma - 1);
+  if (a->gamma > 2)
+    bend *= a->gamma / 2 * vexp((a->gamma - 2) * positive(vlog(highest / low[0])));
+  if (COVOLUME)
+    bend *= vexp((a->gamma - 1) * vlog(free_volume(a, low[0])) -
+                 (a->gamma + 1) * vlog(free_volume(a, vmax(highest, low[0]))));
+  *curvature = least * bend / (low[0] * low[0]);
+}
+
+/* A fraction l in [0, 1] that keeps U_low + l P within the node's bounds, P = reach * flux. */
+INLINE real largest_fraction(const real *bounds, real curvature, real reach, const real *flux) {
+  const real push = reach * flux[0];
+  const real room = choose(push > 0, bounds[ROOM_ABOVE], bounds[ROOM_BELOW]);
+  const mask too_far = vabs(push) > room;
+  real fraction = splat(1);
+  if (any(too_far)) fraction = choose(too_far, ratio(room, vabs(push)), fraction);
+
+  /* The internal energy above its bound is at least slack + l gain - l^2 loss / thinnest. */
+  real kick[COMPONENTS];
+  EACH(k, COMPONENTS) kick[k] = reach * flux[1 + k] - bounds[V + k] * push;
+  const real *v = bounds + V;
+  const real gain = reach * flux[ENERGY] - dot(v, kick, COMPONENTS) -
+                    push * (0.5 * dot(v, v, COMPONENTS) + bounds[SLOPE]);
+  const real thinnest = bounds[RHO] + fraction * vmin(push, splat(0));
+  const real loss = 0.5 * dot(kick, kick, COMPONENTS) + thinnest * curvature * push * push;
+  const mask too_cold = thinnest * (bounds[SLACK] + fraction * gain) < fraction * fraction * loss;
+  if (!any(too_cold)) return fraction;
+
+  const real bend = loss / thinnest;
+  const real root = vsqrt(gain * gain + 4 * bend * bounds[SLACK]) + vabs(gain);
+  const mask rising = gain > 0;
+  const real zero = ratio(choose(rising, root, 2 * bounds[SLACK]), choose(rising, 2 * bend, root));
+  return choose(too_cold, vmin(zero, fraction), fraction);
+}

@@ -1,0 +1,106 @@
+/* Kernels over batches of nodes. a->stage holds the unknowns of a Runge-Kutta stage, and
+   a->start those at the start of the step. */
+
+/* Writes the nodes' records, and clears their sums for the pairs. */
+INLINE void prepare(long b, Data a, const real *u) {
+  real node[RECORD] = {0}, bounds[RECORD] = {0};
+  const real internal = internal_energy(u, node + V);
+  node[RHO] = u[0];
+  node[E] = u[ENERGY];
+  node[P] = pressure_of(a, u[0], internal);
+  node[IMPEDANCE] = 1 / vsqrt(u[0] * free_volume(a, u[0]));
+  node[ENTROPY] = entropy_from_log(a, vlog(internal) - log_isentrope(a, u[0]));
+  store_records(a->node, b, node);
+  ((real *)a->extremes)[FAULTS] += choose(inadmissible(a, u[0], internal), splat(1), splat(0));
+
+  bounds[RHO_MIN] = u[0];
+  bounds[MINUS_RHO_MAX] = -u[0];
+  bounds[ENTROPY_MIN] = node[ENTROPY];
+  bounds[MINUS_ENTROPY_MAX] = -node[ENTROPY];
+  store_records(a->bounds, b, bounds);
+  clear_records(a->rate, b);
+  clear_records(a->exchange, b);
+}
+
+KERNEL(euler_prepare_nodes) {
+  real u[UNKNOWNS];
+  load_rows(a->stage, *batch, UNKNOWNS, u);
+  prepare(*batch, a, u);
+}
+
+/* The update is a convex combination while tau times this rate is at most 1. */
+INLINE void note_rate(long b, Data a, real viscosity) {
+  real *largest = (real *)a->extremes + LARGEST_RATE;
+  *largest = vmax(*largest, 2 * viscosity * ((real *)a->inverse_mass)[b]);
+}
+
+KERNEL(euler_step_limit_nodes) {
+  real sums[RECORD];
+  load_records(a->exchange, *batch, sums);
+  note_rate(*batch, a, sums[VISCOSITY]);
+}
+
+/* How far the Galerkin scheme is from conserving entropy: the fraction of the low-order
+   viscosity to keep (commutator), or the viscosity itself (the paper's). */
+INLINE real indicator(Data a, const real *node, const real *rate, const real *bounds,
+                      real viscosity) {
+  const real internal = node[P] * free_volume(a, node[RHO]) * (1 / (a->gamma - 1));
+  const real scale = node[RHO] * entropy_scale(a, node[ENTROPY]), per_energy = scale / internal;
+  const real kinetic = 0.5 * dot(node + V, node + V, COMPONENTS);
+  const real flux = rate[AS_FIRST] + rate[AS_SECOND];
+  const real by_density = (per_energy * kinetic - scale * isentrope_slope(a, node[RHO])) * rate[0];
+  const real by_momentum = -per_energy * dot(node + V, rate + 1, COMPONENTS);
+  const real by_energy = per_energy * rate[ENERGY];
+  const real residual = vabs(flux + by_density + by_momentum + by_energy);
+  if (SCHEME == COMMUTATOR) {
+    const real guard = a->k3 * viscosity * node[RHO] * node[ENTROPY];
+    const real terms = vabs(flux) + vabs(by_density) + vabs(by_momentum) + vabs(by_energy);
+    return vmin(splat(1), a->k4 * ratio(residual, terms + guard));
+  }
+  /* The range of rho s, with s counted from its least value plus 1, which frees it of units. */
+  const real rho_max = -bounds[MINUS_RHO_MAX];
+  const real entropy_range = -bounds[MINUS_ENTROPY_MAX] - bounds[ENTROPY_MIN];
+  return residual / vmax(rho_max * (1 + entropy_range) - bounds[RHO_MIN], a->k3 * node[RHO]);
+}
+
+KERNEL(euler_low_order_nodes) {
+  const long b = *batch;
+  const real inverse_mass = ((real *)a->inverse_mass)[b];
+  real u[UNKNOWNS], rate[RECORD], sums[RECORD];
+  load_rows(a->stage, b, UNKNOWNS, u);
+  load_records(a->rate, b, rate);
+  load_records(a->exchange, b, sums);
+  note_rate(b, a, sums[VISCOSITY]);
+  EACH(k, UNKNOWNS) u[k] += a->tau * inverse_mass * (rate[k] + sums[k]);
+  EACH(k, UNKNOWNS) ((real *)a->low)[b * UNKNOWNS + k] = u[k];
+  clear_records(a->exchange, b);
+  if (SCHEME == FIRST_ORDER) return;
+
+  const real neighbours = ((real *)a->neighbours)[b];
+  real node[RECORD], bounds[RECORD];
+  load_records(a->node, b, node);
+  load_records(a->bounds, b, bounds);
+  const real kept = indicator(a, node, rate, bounds, sums[VISCOSITY]);
+  const real share =
+      SCHEME == COMMUTATOR ? kept : vmin(splat(1), ratio(kept * neighbours, sums[VISCOSITY]));
+  EACH(k, UNKNOWNS) rate[k] = inverse_mass * (rate[k] + share * sums[k]);
+  rate[INDICATOR] = kept;
+  rate[REACH] = neighbours * inverse_mass;
+  set_bounds(a, node, sums, neighbours, u, bounds, rate + CURVATURE);
+  store_records(a->rate, b, rate);
+  store_records(a->bounds, b, bounds);
+}
+
+/* Adds the limited fluxes, blends with the start of the step, and prepares the next stage. */
+KERNEL(euler_finish_nodes) {
+  const long b = *batch;
+  real u[UNKNOWNS], start[UNKNOWNS], sums[RECORD];
+  load_rows(a->start, b, UNKNOWNS, start);
+  load_records(a->exchange, b, sums);
+  EACH(k, UNKNOWNS) {
+    const real advanced = ((real *)a->low)[b * UNKNOWNS + k] + sums[k] * ((real *)a->inverse_mass)[b];
+    u[k] = a->weight == 1 ? advanced : start[k] + a->weight * (advanced - start[k]);
+  }
+  store_rows(a->stage, b, UNKNOWNS, u);
+  prepare(b, a, u);
+}

@@ -1,0 +1,110 @@
+/* Kernels over batches of node pairs (i, j). The names are those of the paper's appendix. */
+
+/* a->direction holds c_ij / |c_ij| and |c_ij|. On the boundary c_ji is not -c_ij: those batches
+   come last, and a->reverse holds their c_ji. */
+#define DIRECTION (DIMENSION + 1)
+
+/* -(f(U_j) - f(U_i)) c, and the entropy flux's part of the commutator at either end. */
+INLINE void flux_difference(const real *i, const real *j, const real *direction, real *out) {
+  const real length = direction[DIMENSION];
+  const real flow_i = length * dot(i + V, direction, DIMENSION);
+  const real flow_j = length * dot(j + V, direction, DIMENSION);
+  const real mass_i = i[RHO] * flow_i, mass_j = j[RHO] * flow_j;
+  EACH(k, RECORD) out[k] = splat(0);
+  out[0] = mass_i - mass_j;
+  EACH(k, COMPONENTS) out[1 + k] = mass_i * i[V + k] - mass_j * j[V + k];
+  EACH(k, DIMENSION) out[1 + k] += (i[P] - j[P]) * length * direction[k];
+  out[ENERGY] = (i[E] + i[P]) * flow_i - (j[E] + j[P]) * flow_j;
+  out[AS_FIRST] = (j[ENTROPY] - i[ENTROPY]) * mass_j;
+  out[AS_SECOND] = (j[ENTROPY] - i[ENTROPY]) * mass_i;
+}
+
+/* Everything of the low-order scheme that does not depend on the time step. */
+INLINE void sum_low_order(long b, Data a, const real *reverse) {
+  WEIGHTS to_first[RECORD] = {1, 1, 1, 1, 1, 1, 0, 0};
+  WEIGHTS to_second[RECORD] = {1, 1, 1, 1, 1, 0, 1, 0};
+  WEIGHTS same[RECORD] = {1, 1, 1, 1, 1, 1, 1, 1};
+  WEIGHTS opposite[RECORD] = {-1, -1, -1, -1, -1, 1, -1, -1};
+  const int *first = a->pairs + 2 * b * LANES, *second = first + LANES;
+  const real *direction = (real *)a->direction + b * DIRECTION;
+  real i[RECORD], j[RECORD], forward[RECORD], backward[RECORD];
+  gather_records(a->node, first, i);
+  gather_records(a->node, second, j);
+
+  real d = wave_speed(a, i, j, direction) * direction[DIMENSION];
+  if (reverse) d = vmax(d, wave_speed(a, j, i, reverse) * reverse[DIMENSION]);
+  ((real *)a->viscosity)[b] = d;
+
+  flux_difference(i, j, direction, forward);
+  Records sums = as_records(forward);
+  add_records(a->rate, first, &sums, to_first);
+  if (reverse) {
+    flux_difference(j, i, reverse, backward);
+    sums = as_records(backward);
+  }
+  add_records(a->rate, second, &sums, reverse ? to_first : to_second);
+
+  real u_i[UNKNOWNS], u_j[UNKNOWNS], exchange[RECORD] = {0};
+  conserved(i, u_i);
+  conserved(j, u_j);
+  EACH(k, UNKNOWNS) exchange[k] = d * (u_j[k] - u_i[k]);
+  exchange[VISCOSITY] = d;
+  exchange[RHO_BEND] = j[RHO] - i[RHO];
+  exchange[ENTROPY_BEND] = j[ENTROPY] - i[ENTROPY];
+  sums = as_records(exchange);
+  add_records(a->exchange, first, &sums, same);
+  add_records(a->exchange, second, &sums, opposite);
+  if (SCHEME == FIRST_ORDER) return;
+
+  /* The bar states' entropy is at least that of one end, so only their density counts. */
+  const real mean = 0.5 * (i[RHO] + j[RHO]), bar = mean + ratio(forward[0], 2 * d);
+  const real other_bar = reverse ? mean + ratio(backward[0], 2 * d) : bar;
+  real shear[COMPONENTS], bounds[RECORD] = {0};
+  EACH(k, COMPONENTS) shear[k] = j[V + k] - i[V + k];
+  bounds[RHO_MIN] = vmin(vmin(i[RHO], j[RHO]), vmin(bar, other_bar));
+  bounds[MINUS_RHO_MAX] = -vmax(vmax(i[RHO], j[RHO]), vmax(bar, other_bar));
+  bounds[ENTROPY_MIN] = vmin(i[ENTROPY], j[ENTROPY]);
+  bounds[MINUS_ENTROPY_MAX] = -vmax(i[ENTROPY], j[ENTROPY]);
+  bounds[MINUS_SHEAR] = -dot(shear, shear, COMPONENTS);
+  sums = as_records(bounds);
+  min_records(a->bounds, first, &sums);
+  min_records(a->bounds, second, &sums);
+}
+
+KERNEL(euler_low_order_pairs) {
+  const long boundary_batch = *batch - a->first_boundary_batch[0];
+  if (boundary_batch < 0) sum_low_order(*batch, a, 0);
+  else sum_low_order(*batch, a, (real *)a->reverse + boundary_batch * DIRECTION);
+}
+
+/* Sums l_ij A_ij, the limited difference between the high-order and the low-order scheme. */
+KERNEL(euler_limited_pairs) {
+  WEIGHTS plus[RECORD] = {1, 1, 1, 1, 1, 1, 1, 1};
+  WEIGHTS minus[RECORD] = {-1, -1, -1, -1, -1, -1, -1, -1};
+  const long b = *batch;
+  const int *first = a->pairs + 2 * b * LANES, *second = first + LANES;
+  real node[RECORD], u_i[UNKNOWNS], u_j[UNKNOWNS], rate_i[RECORD], rate_j[RECORD];
+  gather_records(a->node, first, node);
+  conserved(node, u_i);
+  gather_records(a->node, second, node);
+  conserved(node, u_j);
+  gather_records(a->rate, first, rate_i);
+  gather_records(a->rate, second, rate_j);
+
+  const real low = ((real *)a->viscosity)[b], mass = ((real *)a->pair_mass)[b];
+  const real high = SCHEME == COMMUTATOR ? low * 0.5 * (rate_i[INDICATOR] + rate_j[INDICATOR])
+                                         : vmin(low, vmax(rate_i[INDICATOR], rate_j[INDICATOR]));
+  /* The consistent mass matrix is inverted by the first term of its Neumann series. */
+  real flux[RECORD] = {0};
+  EACH(k, UNKNOWNS)
+    flux[k] = a->tau * ((high - low) * (u_j[k] - u_i[k]) - mass * (rate_j[k] - rate_i[k]));
+
+  gather_records(a->bounds, first, node);
+  real fraction = largest_fraction(node, rate_i[CURVATURE], rate_i[REACH], flux);
+  gather_records(a->bounds, second, node);
+  fraction = vmin(fraction, largest_fraction(node, rate_j[CURVATURE], -rate_j[REACH], flux));
+  EACH(k, UNKNOWNS) flux[k] *= fraction;
+  const Records sums = as_records(flux);
+  add_records(a->exchange, first, &sums, plus);
+  add_records(a->exchange, second, &sums, minus);
+}

@@ -1,0 +1,30 @@
+"""What the splitting needs of an Euler solver."""
+
+from __future__ import annotations
+
+from typing import Protocol, runtime_checkable
+
+from ..problem import Problem
+from ..state import State
+
+
+class EulerStepper(Protocol):
+    """An Euler solver bound to one problem. Both methods are called on all ranks."""
+
+    def max_step(self, state: State) -> float:
+        """The largest stable `dt` for :meth:`advance`, before the simulation's `cfl` factor."""
+
+    def advance(self, state: State, time: float, dt: float) -> bool | None:
+        """Advance `state.conserved` in place from `time` by `dt`, with its boundary conditions.
+
+        To refuse the step, raise :class:`StepRefused` or return False. The splitting then restores
+        the state and tries a smaller step.
+        """
+
+
+@runtime_checkable
+class EulerSolver(Protocol):
+    """The settings of a solver for the Euler equations, as `Simulation(euler=...)` takes them."""
+
+    def bind(self, problem: Problem) -> EulerStepper:
+        """Set the solver up for a problem."""

@@ -1,0 +1,184 @@
+"""Graph viscosity with convex limiting, advanced by a strong-stability-preserving method."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+
+from ..compiled.batches import RECORD, zeros
+from ..compiled.parloops import Program
+from ..errors import SetupError, StepRefused, checked_number
+from ..problem import Problem, discretised
+from ..state import State
+from .boundary import FluidBoundary
+from .graph import Graph
+from .protocol import EulerStepper
+
+VISCOSITIES = ("first-order", "entropy", "commutator")
+_HERE = Path(__file__).parent
+SOURCES = [
+    _HERE.parent / "compiled/gas.h",
+    *(_HERE / "kernels" / name for name in ("records.h", "wave_speed.h", "limiter.h")),
+    *(_HERE / "kernels" / name for name in ("pairs.c", "nodes.c")),
+]
+# SSP-RK3: each stage's weight against the start of the step, and the time that it ends at.
+_STAGES = ((1.0, 1.0), (1 / 4, 1 / 2), (2 / 3, 1.0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class GraphViscosity:
+    """The built-in Euler solver. It keeps density and pressure positive without floors.
+
+    Args:
+        viscosity: "commutator", the paper's "entropy" viscosity, or "first-order".
+        relaxation: The largest relative amount by which a stage may exceed the limiter's local
+            bounds, to spare smooth extrema. 0 enforces them exactly, at a loss of accuracy.
+    """
+
+    viscosity: Literal["commutator", "entropy", "first-order"] = "commutator"
+    relaxation: float = 0.02
+
+    def __post_init__(self) -> None:
+        if self.viscosity not in VISCOSITIES:
+            raise SetupError(f"viscosity must be one of {VISCOSITIES}, not {self.viscosity!r}")
+        if checked_number("relaxation", self.relaxation, at_least=0) >= 1:
+            raise SetupError(f"relaxation must be below 1, not {self.relaxation:g}")
+
+    def bind(self, problem: Problem) -> EulerStepper:
+        """Build the graph and the kernels for a problem."""
+        return _Stepper(self, problem)
+
+
+class _Stepper:
+    def __init__(self, settings: GraphViscosity, problem: Problem) -> None:
+        data, gas = discretised(problem), problem.gas
+        self._comm = data.cells.comm
+        self._has_boundary = bool(data.boundary.patches)
+        self._has_outflow = data.boundary.surroundings is not None
+        self._limited = settings.viscosity != "first-order"
+        boundary = self._boundary = FluidBoundary(data.boundary)
+        graph = self._graph = Graph(data.cells, boundary.open_nodes, boundary.open_normals)
+        unknowns = data.components + 2
+        self._stage, self._start = zeros(graph.rows, unknowns), zeros(graph.rows, unknowns)
+        self._records = {n: zeros(graph.rows, RECORD) for n in ("node", "rate", "exchange", "bounds")}
+        self._viscosity = zeros(len(graph.pair_batches) * graph.lanes)
+        self._extremes = zeros(2, graph.lanes)
+        K = [float(k) for k in os.environ.get("KK", "2,1,0.01,1").split(",")]
+        program = Program(
+            self._comm,
+            SOURCES,
+            constants={
+                "LANES": graph.lanes,
+                "DIMENSION": data.cells.dimension,
+                "COMPONENTS": data.components,
+                "COVOLUME": gas.covolume > 0,
+                "SCHEME": VISCOSITIES.index(settings.viscosity),
+            },
+            arrays={
+                **graph.arrays,
+                **self._records,
+                "stage": self._stage,
+                "start": self._start,
+                "low": zeros(graph.rows, unknowns),
+                "viscosity": self._viscosity,
+                "extremes": self._extremes,
+            },
+            numbers={
+                "gamma": gas.gamma,
+                "root_gamma": gas.gamma**0.5,
+                "covolume": gas.covolume,
+                "relaxation": settings.relaxation,
+                "tau": 0.0,
+                "weight": 1.0,
+                **{f"k{i+1}": k for i, k in enumerate(K)},
+            },
+        )
+        self._numbers = program.numbers
+        held = np.unique(boundary.held_nodes // graph.lanes)
+        self._prepare = program.loop("euler_prepare_nodes", graph.node_batches)
+        self._prepare_held = program.loop("euler_prepare_nodes", held)
+        self._prepare_exterior = program.loop("euler_prepare_nodes", graph.exterior_batches)
+        self._low_order_pairs = program.loop("euler_low_order_pairs", graph.pair_batches)
+        self._step_limit = program.loop("euler_step_limit_nodes", graph.node_batches)
+        self._low_order_nodes = program.loop("euler_low_order_nodes", graph.node_batches)
+        self._limited_pairs = program.loop("euler_limited_pairs", graph.limited_batches)
+        self._finish = program.loop("euler_finish_nodes", graph.node_batches)
+        self._summed_for: tuple[object, int] | None = None
+
+    @PETSc.Log.EventDecorator("MHDEulerMaxStep")
+    def max_step(self, state: State) -> float:
+        self._begin(state)
+        self._step_limit()
+        rate, _ = self._global_extremes()
+        self._summed_for = (state.conserved, state.conserved.dat.dat_version)
+        return 1 / rate if rate > 0 else np.inf
+
+    @PETSc.Log.EventDecorator("MHDEulerAdvance")
+    def advance(self, state: State, time: float, dt: float) -> None:
+        # The first stage's sums are still there if nothing has changed since max_step.
+        summed, self._summed_for = self._summed_for, None
+        current = summed is not None and summed[0] is state.conserved
+        if not (summed and current and summed[1] == state.conserved.dat.dat_version):
+            self._begin(state)
+        self._numbers.tau = dt
+        entered = np.zeros(2)
+        # A stage that breaks the CFL bound may leave NaN, until the check after the last one.
+        with np.errstate(all="ignore"):
+            for number, (weight, end) in enumerate(_STAGES):
+                if number:
+                    self._sum_pairs()
+                entered = self._finish_stage(entered, weight, time + end * dt)
+        rate, faults = self._global_extremes()
+        if rate * dt > 1 + 1e-12:
+            shrink = 0.5 if faults else 1 / (rate * dt)
+            raise StepRefused("the Euler step broke its CFL bound", max(shrink, 0.1))
+        if faults:
+            raise StepRefused("density or pressure is not a positive number after the Euler step")
+        state.conserved.dat.data_wo[:] = self._stage[: self._graph.layout.owned]
+        state.record_inflow(mass=entered[0], energy=entered[1])
+
+    def _begin(self, state: State) -> None:
+        owned = self._graph.layout.owned
+        self._stage[:owned] = state.conserved.dat.data_ro
+        if owned:
+            self._stage[owned:] = self._stage[0]
+        self._start[:] = self._stage
+        self._extremes[:] = 0
+        self._prepare()
+        self._sum_pairs()
+
+    def _sum_pairs(self) -> None:
+        if self._has_outflow:
+            self._stage[self._graph.exterior] = self._boundary.exterior(self._stage)
+            self._prepare_exterior()
+        self._graph.layout.update(self._records["node"])
+        self._low_order_pairs()
+
+    def _finish_stage(self, entered: np.ndarray, weight: float, end: float) -> np.ndarray:
+        """Returns what has entered since the step's start, which is a Runge-Kutta unknown too."""
+        graph = self._graph
+        if self._has_boundary:
+            viscosity = self._viscosity[graph.first_exterior_pair :][: len(graph.exterior)]
+            rate = self._boundary.inflow_rate(self._stage, self._stage[graph.exterior], viscosity)
+            entered = weight * (entered + self._numbers.tau * rate)
+        self._low_order_nodes()
+        if self._limited:
+            graph.layout.update(self._records["rate"], self._records["bounds"])
+            self._limited_pairs()
+        self._numbers.weight = weight
+        self._finish()
+        if self._has_boundary:
+            entered += self._boundary.impose(self._stage, end)
+            self._prepare_held()
+        return entered
+
+    def _global_extremes(self) -> np.ndarray:
+        extremes = np.nan_to_num(self._extremes, nan=np.inf).max(axis=1)
+        self._comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
+        return extremes

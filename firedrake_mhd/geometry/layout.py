@@ -1,0 +1,85 @@
+"""Local numberings with ghosts of our own, so that the mesh's overlap does not matter."""
+
+from __future__ import annotations
+
+import functools
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+
+
+def global_numbers(space: fd.FunctionSpace, first: int) -> np.ndarray:
+    """Number this rank's nodes of a scalar space from `first`; return ghosts' numbers too."""
+    numbers = fd.Function(space)
+    owned = numbers.dat.data_wo
+    owned[:] = first + np.arange(len(owned))
+    return numbers.dat.data_ro_with_halos.astype(np.int64)
+
+
+def first_numbers(comm: MPI.Comm, owned: int) -> np.ndarray:
+    """The first global number of every rank, and then the total."""
+    return np.cumsum([0, *comm.allgather(owned)])
+
+
+@functools.cache
+def _row_type(width: int) -> MPI.Datatype:
+    return MPI.DOUBLE.Create_contiguous(width).Commit()
+
+
+class Layout:
+    """Rows of a distributed array: the owned ones, any padding, then the ghosts.
+
+    Args:
+        comm: The ranks that share the array.
+        owned: The number of rows of this rank. Global numbers run through the ranks in order.
+        needed: Global numbers of all rows that this rank reads or adds to.
+        first_ghost: Where the ghosts start, if not right after the owned rows.
+    """
+
+    def __init__(
+        self, comm: MPI.Comm, owned: int, needed: np.ndarray, first_ghost: int | None = None
+    ) -> None:
+        starts = first_numbers(comm, owned)
+        self.owned = owned
+        self._first = starts[comm.rank]
+        self._first_ghost = owned if first_ghost is None else first_ghost
+        self._ghosts = np.unique(needed[~self._owns(needed)])
+        self.size = self._first_ghost + len(self._ghosts)
+        self._forest = None
+        if comm.size > 1:
+            owners = np.searchsorted(starts, self._ghosts, side="right") - 1
+            remote = np.column_stack([owners, self._ghosts - starts[owners]]).astype(PETSc.IntType)
+            local = np.arange(self._first_ghost, self.size, dtype=PETSc.IntType)
+            self._forest = PETSc.SF().create(comm)
+            self._forest.setGraph(owned, local, remote.ravel())
+
+    def _owns(self, numbers: np.ndarray) -> np.ndarray:
+        return (numbers >= self._first) & (numbers < self._first + self.owned)
+
+    def local(self, numbers: np.ndarray) -> np.ndarray:
+        """The local rows of owned or needed global numbers."""
+        rows = (numbers - self._first).astype(np.int32)
+        ghost = ~self._owns(numbers)
+        rows[ghost] = self._first_ghost + np.searchsorted(self._ghosts, numbers[ghost])
+        return rows
+
+    def update(self, *arrays: np.ndarray) -> None:
+        """Copy the owners' rows to their ghosts."""
+        if self._forest is not None:
+            exchanges = [(_unit(array), array, array, MPI.REPLACE) for array in arrays]
+            for exchange in exchanges:
+                self._forest.bcastBegin(*exchange)
+            for exchange in exchanges:
+                self._forest.bcastEnd(*exchange)
+
+    def accumulate(self, array: np.ndarray) -> None:
+        """Add the ghosts' rows to their owners'."""
+        if self._forest is not None:
+            self._forest.reduceBegin(_unit(array), array, array, MPI.SUM)
+            self._forest.reduceEnd(_unit(array), array, array, MPI.SUM)
+
+
+def _unit(array: np.ndarray) -> MPI.Datatype:
+    return _row_type(int(np.prod(array.shape[1:])))

@@ -1,0 +1,87 @@
+"""The graph of the nodes: every two that share a cell, with their c_ij, c_ji and m_ij."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import refuse_if_any
+from . import reference
+from .cells import Cells, as_point
+
+_TOO_FEW_CELLS = "a periodic direction needs at least three cells, and has fewer near {}"
+
+
+@dataclass(frozen=True)
+class NodePairs:
+    """All pairs (i, j) with an owned node. Ranks that share a pair hold the same bits for it.
+
+    Attributes:
+        nodes: Global numbers, (pair, 2), with i < j.
+        forward: c_ij, the integral of phi_i grad(phi_j).
+        backward: c_ji. It is -c_ij unless the pair lies on the boundary.
+        mass: m_ij, the integral of phi_i phi_j.
+    """
+
+    nodes: np.ndarray
+    forward: np.ndarray
+    backward: np.ndarray
+    mass: np.ndarray
+
+
+def node_pairs(cells: Cells) -> NodePairs:
+    """Integrate over the owned cells, and send each pair to the owners of its nodes."""
+    d = cells.dimension
+    parts = [_merge(*_integrate(cells, chunk)) for chunk in cells.chunks()]
+    keys, values = _merge(*_join(parts, 2 * d + 1))
+    total = cells.first_nodes[-1]
+    ends = np.column_stack(np.divmod(keys, total))
+    keys, values = _merge(*cells.send_to_owners(ends, [keys, values]))
+    nodes = np.column_stack(np.divmod(keys, total))
+    return NodePairs(nodes, values[:, :d], values[:, d : 2 * d], values[:, 2 * d])
+
+
+def check_periodicity(cells: Cells) -> None:
+    """Refuse a mesh in which two nodes are neighbours in two different directions."""
+    if cells.mesh.coordinates.ufl_element().sobolev_space.name == "H1":
+        return
+    first, second = np.triu_indices(len(cells.corners), 1)
+    i, j = cells.nodes[:, first], cells.nodes[:, second]
+    keys = (np.minimum(i, j) * cells.first_nodes[-1] + np.maximum(i, j)).ravel()
+    offsets = cells.vertices[:, second] - cells.vertices[:, first]
+    offsets = (np.sign(j - i)[..., None] * offsets).reshape(-1, cells.dimension)
+    places = np.repeat(cells.vertices[:, 0], len(first), axis=0)
+    keys, offsets, places = cells.send_to_owners(np.minimum(i, j).ravel(), [keys, offsets, places])
+    _, example, group = np.unique(keys, return_index=True, return_inverse=True)
+    mismatch = np.abs(offsets - offsets[example[group]]).sum(axis=1)
+    bad = places[mismatch >= 0.1 * np.abs(offsets).sum(axis=1)]
+    refuse_if_any(cells.comm, _TOO_FEW_CELLS.format(as_point(bad[0])) if len(bad) else None)
+
+
+def _integrate(cells: Cells, chunk: slice) -> tuple[np.ndarray, np.ndarray]:
+    points, weights = reference.quadrature(cells.dimension, cells.simplex, 3)
+    values, gradients = (t[:, :, 0] for t in reference.tabulate(cells.nodal_space, points))
+    products = np.einsum("q,qi,qj->qij", weights, values, values)
+    moments = np.einsum("q,qi,qjr->qijr", weights, values, gradients)
+    if cells.affine:
+        points, products, moments = points[:1], products.sum(0)[None], moments.sum(0)[None]
+    jacobians = cells.jacobians(points, chunk)
+    volumes = np.abs(np.linalg.det(jacobians))
+    cofactors = volumes[..., None, None] * np.linalg.inv(jacobians)
+    c = np.einsum("qijr,cqrx->cijx", moments, cofactors, optimize=True)
+    m = np.einsum("qij,cq->cij", products, volumes, optimize=True)
+    nodes = cells.nodes[chunk]
+    cell, i, j = np.nonzero(nodes[:, :, None] < nodes[:, None, :])
+    keys = nodes[cell, i] * cells.first_nodes[-1] + nodes[cell, j]
+    return keys, np.column_stack([c[cell, i, j], c[cell, j, i], m[cell, i, j]])
+
+
+def _join(parts: list[tuple[np.ndarray, np.ndarray]], width: int) -> tuple[np.ndarray, np.ndarray]:
+    keys, values = zip((np.zeros(0, dtype=np.int64), np.zeros((0, width))), *parts, strict=True)
+    return np.concatenate(keys), np.concatenate(values)
+
+
+def _merge(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    unique, group = np.unique(keys, return_inverse=True)
+    return unique, np.column_stack([np.bincount(group, c, len(unique)) for c in values.T])

@@ -1,0 +1,1 @@
+"""The Crank-Nicolson step of induction and Lorentz force."""

@@ -1,0 +1,112 @@
+"""The equations of one magnetic step, evaluated by the kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..problem import Problem, discretised
+from ..spaces import FieldSpaces
+from .cell_loops import CellLoops
+from .mobility import Mobility
+from .open_facets import InflowFacets, OutflowFacets
+
+
+class Equations:
+    """Lorentz force and induction, in cells and on open facets, with ghosts taken care of.
+
+    Changes of H and residuals of its equation are scaled by `loops.scale`.
+
+    Attributes:
+        old_velocity: The owned nodes' velocity before the step.
+        force: The owned nodes' Lorentz force over μ, after :meth:`compute_force`.
+        velocity: The owned rows that :meth:`induction` reads.
+    """
+
+    def __init__(self, problem: Problem, spaces: FieldSpaces, loops: CellLoops) -> None:
+        boundary = discretised(problem).boundary
+        self.loops, self.permeability = loops, problem.permeability
+        self.mobility = Mobility(boundary)
+        self._nodes, self._dofs = loops.cells.layout, loops.numbering.layout
+        self.force = loops.force[: self._nodes.owned]
+        self.velocity = loops.velocity[: self._nodes.owned]
+        self.increment = loops.increment[: self._dofs.owned]
+        self.old_velocity = np.zeros_like(self.velocity)
+        self.dt = 0.0
+        self._facets: list[InflowFacets | OutflowFacets] = [
+            InflowFacets(spaces, loops, boundary, patch.facets, state)
+            for patch, state in boundary.inflows
+        ]
+        self._outflow = None
+        if boundary.surroundings is not None:
+            self._outflow = OutflowFacets(spaces, loops, boundary)
+            self._facets.append(self._outflow)
+
+    def begin(self, density: np.ndarray, time: float, dt: float) -> None:
+        """Set up a step, once `old_velocity` and the loops' field and resistivity are set."""
+        self.dt = self.loops.numbers.tau = dt
+        drag = None
+        if self._outflow is not None:
+            self.velocity[:] = self.old_velocity
+            self._nodes.update(self.loops.velocity)
+        for facets in self._facets:
+            facets.begin(time + dt / 2)
+        if self._outflow is not None:
+            drag = self._outflow.drag()
+        self.mobility.begin(density, self.old_velocity, drag, dt)
+
+    def compute_force(self, change: np.ndarray, derivative: bool = False) -> None:
+        """Set `force` at the midpoint of a change of H; or twice its derivative, at the last one."""
+        loops = self.loops
+        self._load(change)
+        loops.force.fill(0)
+        (loops.lorentz_force_action if derivative else loops.lorentz_force)()
+        for facets in self._facets:
+            facets.add_force(derivative)
+        self._nodes.accumulate(loops.force)
+
+    def induction(self, out: np.ndarray, derivative: bool = False) -> None:
+        """The induction equation's residual or derivative, for the change just given."""
+        loops = self.loops
+        self._nodes.update(loops.velocity)
+        self._integrate(loops.induction_action if derivative else loops.induction_residual)
+        for facets in self._facets:
+            facets.add_induction(derivative)
+        self._unload(out)
+
+    def apply_mass(self, change: np.ndarray, out: np.ndarray) -> None:
+        """Multiply by the mass matrix of H."""
+        self.loops.numbers.tau = 0.0
+        self._load(change)
+        self._integrate(self.loops.induction_action)
+        self._unload(out)
+        self.loops.numbers.tau = self.dt
+
+    def heat(self) -> np.ndarray:
+        """The Joule heat per volume at the owned nodes, for the last residual."""
+        loops = self.loops
+        loops.heat.fill(0)
+        loops.joule_heat()
+        self._nodes.accumulate(loops.heat)
+        return self.permeability * self.dt * loops.heat[: self._nodes.owned] / loops.cells.lumped_mass
+
+    def energy_entered(self, velocity_change: np.ndarray) -> float:
+        """This rank's share of the energy that crossed the boundary, for the last residual."""
+        if not self._facets:
+            return 0.0
+        duration = self.permeability * self.dt
+        work = self.mobility.boundary_work(self.old_velocity, velocity_change, duration * self.force)
+        return work + duration * sum(facets.power() for facets in self._facets)
+
+    def _load(self, change: np.ndarray) -> None:
+        np.multiply(change, self.loops.scale, out=self.increment)
+        self._dofs.update(self.loops.increment)
+
+    def _integrate(self, kernel: Callable[[], None]) -> None:
+        self.loops.result.fill(0)
+        kernel()
+
+    def _unload(self, out: np.ndarray) -> None:
+        self._dofs.accumulate(self.loops.result)
+        np.multiply(self.loops.result[: self._dofs.owned], self.loops.scale, out=out)

@@ -1,0 +1,185 @@
+"""A weakly divergence-free H from the user's. The scheme keeps whatever divergence it starts with."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+
+from ..errors import SetupError
+from ..nodal import at_nodes, widened
+from ..primitive import field_expressions
+from ..problem import Problem, discretised
+from ..spaces import FieldSpaces
+from ..state import State, field_parts
+from .equations import Equations
+from .numbering import on_facets
+from .preconditioner import MassPreconditioner, Shell, shell_matrix
+from .survey import Survey
+
+_CLEAN = 3e-13  # A weak divergence that needs no correction.
+# Relative corrections. A jump that cuts cells causes small ones in any solenoidal field.
+_WORTH_A_WARNING, _TOO_LARGE = 0.03, 0.25
+
+
+def set_initial_field(
+    problem: Problem,
+    spaces: FieldSpaces,
+    state: State,
+    equations: Equations,
+    preconditioner: MassPreconditioner,
+    survey: Survey,
+) -> None:
+    """Project the initial field, then subtract the gradient that holds its divergence."""
+    cells, loops = spaces.cells, equations.loops
+    given = field_expressions(problem.initial, problem.permeability, cells.dimension)
+    if all(component == 0 for component in given):
+        return
+    # Finer than the step's rule, so that smooth data come out clean and jumps are resolved.
+    dx = fd.dx(domain=cells.mesh, degree=7 if cells.dimension == 3 else 9)
+    along = given[0] if cells.dimension == 1 else fd.as_vector(given[: cells.dimension])
+    load = np.zeros(loops.numbering.owned)
+    for space, part, rows in zip(
+        spaces.parts, [along, *given[cells.dimension :]], loops.numbering.slices, strict=True
+    ):
+        if not isinstance(part, ufl.classes.Zero):
+            load[rows] = fd.assemble(fd.inner(part, fd.TestFunction(space)) * dx).dat.data_ro
+    if not np.isfinite(cells.comm.allreduce(load.sum())):
+        raise SetupError("the initial magnetic field is not finite everywhere")
+    _add_projection(state, equations, preconditioner, load)
+
+    survey.measure(state)
+    size = np.sqrt(cells.comm.allreduce(survey.field_squared))
+    divergence = max(cells.comm.allgather(survey.divergence)) * np.sqrt(cells.volume)
+    boundary = discretised(problem).boundary
+    if divergence > _CLEAN * size or (size > 0 and boundary.patches):
+        correction = _remove_divergence(problem, spaces, state, along, size)
+        if problem.initial.vector_potential is None or correction > _TOO_LARGE * size:
+            _report(cells.comm, correction / size)
+    if boundary.facets.exists(boundary.normal_field_facets):
+        _check_normal_walls(problem, spaces, given, size)
+
+
+def _add_projection(
+    state: State, equations: Equations, preconditioner: MassPreconditioner, load: np.ndarray
+) -> None:
+    loops = equations.loops
+    matrix = shell_matrix(loops.cells.comm, len(load), equations.apply_mass)
+    solver = _conjugate_gradients(matrix)
+    solver.pc.setType("python")
+    solver.pc.setPythonContext(Shell(preconditioner.apply))
+    solution, right = matrix.createVecs()
+    # Each part alone, so that a huge guide field does not set the others' tolerance.
+    for rows in loops.numbering.slices:
+        right.zeroEntries()
+        right.array[rows] = (loops.scale * load)[rows]
+        solver.solve(right, solution)
+        _check_converged(solver)
+        loops.numbering.add_to(field_parts(state), loops.scale * solution.array_r)
+    solver.destroy()
+
+
+def _remove_divergence(
+    problem: Problem, spaces: FieldSpaces, state: State, given: Any, size: float
+) -> float:
+    """Returns the norm of the gradient. The given flux through the boundary is kept."""
+    cells, boundary = spaces.cells, discretised(problem).boundary
+    field, space = field_parts(state)[0], spaces.potential
+    test, dx = fd.TestFunction(space), fd.dx(degree=spaces.quadrature_degree)
+
+    def gradient(potential: Any) -> Any:
+        return potential.dx(0) if cells.dimension == 1 else fd.grad(potential)
+
+    form = fd.inner(field, gradient(test)) * dx
+    if boundary.patches and not isinstance(given, ufl.classes.Zero):
+        normal = fd.FacetNormal(cells.mesh)
+        flux = (given * normal[0] if cells.dimension == 1 else fd.dot(given, normal)) * test
+        capped = cells.mesh.extruded and not cells.mesh.extruded_periodic
+        measures = [fd.ds_v] + [fd.ds_t, fd.ds_b] * capped if cells.mesh.extruded else [fd.ds]
+        form -= sum(flux * ds(degree=9) for ds in measures)
+    load = fd.assemble(form).dat.data_ro.copy()
+
+    fixed = on_facets(space, boundary, boundary.normal_field_facets)
+    if not boundary.facets.exists(boundary.normal_field_facets):
+        # The net flux has to vanish, and the potential's constant has to be fixed.
+        outer = on_facets(space, boundary, np.ones_like(boundary.outflow_facets))
+        share = outer if boundary.patches else np.ones_like(outer)
+        load -= share * cells.comm.allreduce(load.sum()) / cells.comm.allreduce(share.sum())
+    laplacian = fd.inner(gradient(fd.TrialFunction(space)), gradient(test)) * dx
+    matrix = fd.assemble(laplacian, mat_type="aij").petscmat
+    potential = fd.Function(space)
+    _solve_poisson(matrix, load, fixed, potential, size)
+    correction = fd.Function(spaces.parts[0]).interpolate(gradient(potential))
+    field.dat.data[:] -= correction.dat.data_ro
+    return np.sqrt(fd.assemble(fd.inner(correction, correction) * dx))
+
+
+def _solve_poisson(
+    matrix: Any, load: np.ndarray, fixed: np.ndarray, potential: fd.Function, size: float
+) -> None:
+    solution, right = matrix.createVecs()
+    right.array[:] = load * (1 - fixed)
+    solution.array[:] = fixed
+    if solution.sum():
+        rows = matrix.getOwnershipRange()[0] + np.flatnonzero(fixed)
+        matrix.zeroRowsColumns(rows.astype(PETSc.IntType), matrix.getDiagonal().max()[1])
+    else:
+        matrix.setNullSpace(PETSc.NullSpace().create(constant=True, comm=matrix.comm))
+    solver = _conjugate_gradients(matrix)
+    solver.setNormType(PETSc.KSP.NormType.NATURAL)
+    solver.setTolerances(atol=2e-15 * size)
+    solver.pc.setType("hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg")
+    solver.solve(right, solution)
+    _check_converged(solver)
+    potential.dat.data_wo[:] = solution.array_r
+    solver.destroy()
+    matrix.destroy()
+
+
+def _conjugate_gradients(matrix: Any) -> Any:
+    solver = PETSc.KSP().create(matrix.comm)
+    solver.setOptionsPrefix("mhd_initial_")
+    solver.setOperators(matrix)
+    solver.setType("cg")
+    solver.setTolerances(rtol=1e-15, atol=0, max_it=5000)
+    return solver
+
+
+def _check_converged(solver: Any) -> None:
+    if solver.getConvergedReason() < 0:
+        raise SetupError(
+            f"the initial field could not be projected (KSP reason {solver.getConvergedReason()}): "
+            "check the mesh for nearly flat cells"
+        )
+
+
+def _check_normal_walls(problem: Problem, spaces: FieldSpaces, given: Any, size: float) -> None:
+    """Say so if H × n = 0 removes a field that the user gave."""
+    cells, boundary = spaces.cells, discretised(problem).boundary
+    points = boundary.facets.points(boundary.normal_field_facets)
+    values = at_nodes(cells, "the initial field", given).dat.data_ro_with_halos
+    field = widened(points.shapes @ values[cells.dofs(cells.nodal_space)[points.cells]], 3)
+    tangential = np.cross(field, widened(points.normals, 3))
+    sums = [np.sum(points.weights * (tangential**2).sum(axis=-1)), points.weights.sum()]
+    squared, area = cells.comm.allreduce(np.array(sums))
+    if squared / area > 0.1**2 * size**2 / cells.volume and cells.comm.rank == 0:
+        warnings.warn(
+            'the initial field is not normal to a Wall(magnetic="normal"): its tangential part is '
+            "set to 0 there, which makes a sheet of current",
+            stacklevel=2,
+        )
+
+
+def _report(comm: Any, correction: float) -> None:
+    message = (
+        f"the initial field is not solenoidal: removing its divergence changes it by "
+        f"{correction:.0%}"
+    )
+    if correction > _TOO_LARGE:
+        raise SetupError(f"{message}. Correct it, or give a vector_potential")
+    if correction > _WORTH_A_WARNING and comm.rank == 0:
+        warnings.warn(message, stacklevel=2)

@@ -1,0 +1,121 @@
+/* Finite elements on a batch of cells, for every cell type and any number of components.
+
+   Vectors always have three components and the Jacobian is 3 x 3, filled up with zeros and ones
+   that the compiler folds away. A continuous component across the mesh is then covariant like
+   the rest of H, so one Piola map serves all. */
+
+#if DOFS * POINTS <= 64
+#define EACH_POINT(q) EACH(q, POINTS)
+#else
+#define EACH_POINT(q) _Pragma("GCC unroll 1") for (int q = 0; q < POINTS; q++)
+#endif
+/* The curl's components before this one vanish. */
+#define FIRST_CURL (COMPONENTS == 2 ? 2 : DIMENSION == 1)
+#define CURLS (3 - FIRST_CURL)
+
+typedef struct { real c[3]; } Vector;
+#define VECTOR(expression) ({ Vector made; EACH(k, 3) made.c[k] = (expression); made; })
+#define ZERO VECTOR(splat(0))
+
+INLINE Vector plus(Vector u, Vector v) { return VECTOR(u.c[k] + v.c[k]); }
+INLINE Vector times(real s, Vector v) { return VECTOR(s * v.c[k]); }
+INLINE real square(Vector v) { return dot(v.c, v.c, 3); }
+INLINE Vector cross(Vector u, Vector v) {
+  return VECTOR(u.c[(k + 1) % 3] * v.c[(k + 2) % 3] - u.c[(k + 2) % 3] * v.c[(k + 1) % 3]);
+}
+
+/* Components first..first+count of the vector number `n` of an array of them. */
+INLINE Vector load_vector(const double *array, long n, int first, int count) {
+  return VECTOR(k >= first && k < first + count ? ((real *)array)[n * count + k - first] : splat(0));
+}
+
+INLINE void store_vector(double *array, long n, int first, int count, Vector v) {
+  EACH(k, count) ((real *)array)[n * count + k] = v.c[first + k];
+}
+
+/* column[r] is dx / dxi_r, and dual[r] the gradient of xi_r. */
+typedef struct { Vector column[3], dual[3]; real inverse_determinant, volume; } Map;
+
+INLINE Map map_at(Data a, long b, int q) {
+  const real *stored = (real *)a->jacobian + (b * MAP_POINTS + q % MAP_POINTS) * DIMENSION * DIMENSION;
+  Map m;
+  EACH(r, 3)
+    m.column[r] = VECTOR(k < DIMENSION && r < DIMENSION ? stored[k * DIMENSION + r] : splat(k == r));
+  EACH(r, 3) m.dual[r] = cross(m.column[(r + 1) % 3], m.column[(r + 2) % 3]);
+  const real determinant = dot(m.column[0].c, m.dual[0].c, 3);
+  m.inverse_determinant = 1 / determinant;
+  EACH(r, 3) m.dual[r] = r < DIMENSION ? times(m.inverse_determinant, m.dual[r]) : m.column[r];
+  m.volume = vabs(determinant);
+  return m;
+}
+
+INLINE Vector combine(const Vector *basis, Vector v) {
+  return VECTOR(basis[0].c[k] * v.c[0] + basis[1].c[k] * v.c[1] + basis[2].c[k] * v.c[2]);
+}
+
+INLINE Vector against(const Vector *basis, Vector v) { return VECTOR(dot(basis[k].c, v.c, 3)); }
+
+/* Each table lists, for each component, only the basis functions that have it. */
+#define EVALUATE(table, q, dofs) VECTOR(({ \
+  real sum = splat(0); \
+  EACH(n, table##_count[k]) sum += table[k][q][n] * dofs[table##_dof[k][n]]; \
+  sum; }))
+#define INTEGRATE(table, q, reference, dofs) \
+  EACH(k, 3) EACH(n, table##_count[k]) dofs[table##_dof[k][n]] += table[k][q][n] * reference.c[k]
+
+INLINE Vector field_at(const Map *m, int q, const real *dofs) {
+  return combine(m->dual, EVALUATE(basis, q, dofs));
+}
+
+INLINE Vector curl_at(const Map *m, int q, const real *dofs) {
+  return times(m->inverse_determinant, combine(m->column, EVALUATE(curl, q, dofs)));
+}
+
+/* Adds one point's share of the integral of f . psi. */
+INLINE void test_field(const Map *m, int q, Vector f, real *dofs) {
+  const Vector reference = against(m->dual, times(weight[q] * m->volume, f));
+  INTEGRATE(basis, q, reference, dofs);
+}
+
+/* Adds the integral of f . curl(psi), for an f that holds the quadrature weight. */
+INLINE void test_curl(const Map *m, int q, Vector f, real *dofs) {
+  const Vector reference = against(m->column, times(m->volume * m->inverse_determinant, f));
+  INTEGRATE(curl, q, reference, dofs);
+}
+
+INLINE Vector nodal_at(int q, const Vector *corners) {
+  Vector sum = ZERO;
+  EACH(v, CORNERS) sum = plus(sum, times(splat(shape[q][v]), corners[v]));
+  return sum;
+}
+
+INLINE void test_nodal(const Map *m, int q, Vector f, Vector *corners) {
+  EACH(v, CORNERS) corners[v] = plus(corners[v], times(weight[q] * shape[q][v] * m->volume, f));
+}
+
+/* The first PAIRED degrees of freedom lie in memory two by two, and have one index a pair. */
+#define INDICES (DOFS - PAIRED / 2)
+INLINE void gather_field(Data a, long b, const double *array, real *dofs) {
+  const int *index = a->dofs + b * INDICES * LANES;
+  EACH(n, PAIRED / 2) gather_two(array, index + n * LANES, 1, dofs + 2 * n);
+  EACH(n, DOFS - PAIRED) dofs[PAIRED + n] = gather(array, index + (PAIRED / 2 + n) * LANES, 1, 0);
+}
+
+INLINE void scatter_field(Data a, long b, double *array, const real *dofs) {
+  const int *index = a->dofs + b * INDICES * LANES;
+  EACH(n, PAIRED / 2) scatter_add_two(array, index + n * LANES, 1, dofs + 2 * n);
+  EACH(n, DOFS - PAIRED) scatter_add(array, index + (PAIRED / 2 + n) * LANES, 1, 0, dofs[PAIRED + n]);
+}
+
+INLINE const int *corner_index(Data a, long b, int v) { return a->nodes + (b * CORNERS + v) * LANES; }
+
+INLINE void gather_nodal(Data a, long b, const double *array, int first, int count, Vector *corners) {
+  EACH(v, CORNERS) {
+    corners[v] = ZERO;
+    gather_rows(array, corner_index(a, b, v), count, corners[v].c + first);
+  }
+}
+
+INLINE void scatter_nodal(Data a, long b, double *array, int first, int count, const Vector *corners) {
+  EACH(v, CORNERS) scatter_add_rows(array, corner_index(a, b, v), count, corners[v].c + first);
+}

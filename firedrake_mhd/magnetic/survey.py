@@ -1,0 +1,93 @@
+"""What is measured of H once a step: energy, weak divergence, noise and wave speeds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from ..problem import Problem, discretised
+from ..spaces import FieldSpaces
+from ..state import State, field_parts
+from .cell_loops import CellLoops
+from .numbering import on_facets
+
+
+@dataclass(frozen=True)
+class WaveRates:
+    """The largest wave speeds over cell size. Times a step, they are Courant numbers.
+
+    Attributes:
+        fast: Of the fast wave.
+        alfven: Of the Alfvén speed.
+        along: Of the Alfvén speed of the components along the mesh.
+    """
+
+    fast: float
+    alfven: float
+    along: float
+
+
+class Survey:
+    """Attributes hold this rank's share, for the field that :meth:`measure` last saw.
+
+    Attributes:
+        field_squared: The integral of |H|².
+        divergence: The largest |(H, grad w)| / (the integral of |grad w|) of the interior.
+    """
+
+    def __init__(self, problem: Problem, spaces: FieldSpaces, loops: CellLoops) -> None:
+        self._loops, self._gas = loops, problem.gas
+        boundary = discretised(problem).boundary
+        everywhere = np.ones_like(boundary.outflow_facets)
+        self.interior = 1 - on_facets(spaces.potential, boundary, everywhere)
+        loops.potential_norms()
+        self._weights = self.interior / self.owned_divergence()
+        self._inverse_mass = 1 / loops.cells.lumped_mass[:, None]
+        self._versions: list[int] = []
+        self.field_squared = self.divergence = 0.0
+
+    def measure(self, state: State) -> None:
+        """Load H into the kernels' arrays and measure it, unless it is unchanged."""
+        loops, parts = self._loops, field_parts(state)
+        versions = [part.dat.dat_version for part in parts]
+        if versions == self._versions:
+            return
+        loops.numbering.layout.update(loops.numbering.read(parts, loops.field))
+        loops.totals[0] = loops.divergence[:] = loops.mean_current[:] = 0
+        loops.field_moments()
+        self.field_squared = loops.totals[0].sum()
+        self.divergence = np.abs(self.owned_divergence() * self._weights).max(initial=0)
+        nodes = loops.cells.layout
+        nodes.accumulate(loops.mean_current)
+        loops.mean_current[: nodes.owned] *= self._inverse_mass
+        nodes.update(loops.mean_current)
+        self._versions = versions
+
+    def forget(self) -> None:
+        """Note that a solve has overwritten what :meth:`measure` left in the arrays."""
+        self._versions = []
+
+    def owned_divergence(self) -> np.ndarray:
+        """Finish the sums that a kernel has just made over the potential's basis functions."""
+        layout = self._loops.potential_layout
+        layout.accumulate(self._loops.divergence)
+        return self._loops.divergence[: layout.owned]
+
+    def set_resistivity(self, state: State, velocity: np.ndarray) -> WaveRates:
+        """Set the cells' resistivity for a step from this state."""
+        self.measure(state)
+        loops, unknowns = self._loops, state.conserved.dat.data_ro
+        density, speed_squared = unknowns[:, 0], np.einsum("na,na->n", velocity, velocity)
+        pressure = self._gas.pressure(density, unknowns[:, -1] - 0.5 * density * speed_squared)
+        gas = loops.gas[: len(density)]
+        gas[:, 0] = density
+        gas[:, 1] = self._gas.sound_speed(density, pressure)
+        gas[:, 2] = np.sqrt(speed_squared)
+        loops.cells.layout.update(loops.gas)
+        loops.totals[1:] = 0
+        loops.resistivity_and_speeds()
+        rates = loops.totals[1:].max(axis=1)
+        loops.cells.comm.Allreduce(MPI.IN_PLACE, rates, op=MPI.MAX)
+        return WaveRates(*rates)

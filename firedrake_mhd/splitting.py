@@ -1,0 +1,178 @@
+"""One Strang step: its size, and doing it again when a part refuses it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+
+from .errors import SolverError, StepRefused, on_all_ranks
+from .euler.protocol import EulerStepper
+from .gravity import Gravity
+from .magnetic.solver import MagneticStep, StepReport
+from .state import Snapshot, State
+
+_RECOVERY = 1.1  # How fast the step grows back after a rejection.
+_MARGIN = 0.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class StepLimits:
+    """The user's limits on a step. :class:`Simulation` describes them."""
+
+    cfl: float
+    max_dt: float | None
+    max_fast_courant: float | None
+    max_change: float | None
+    max_retries: int
+
+
+@dataclass
+class Clock:
+    """All that the splitting carries from step to step.
+
+    Attributes:
+        dt, fast_courant: Of the last step.
+        caution: The fraction of the CFL step that recent rejections allow.
+        change_limit: The step at which the magnetic step would reach `max_change`.
+    """
+
+    time: float = 0.0
+    steps: int = 0
+    rejections: int = 0
+    newton_iterations: int = 0
+    krylov_iterations: int = 0
+    dt: float = 0.0
+    fast_courant: float = 0.0
+    caution: float = 1.0
+    change_limit: float = math.inf
+
+
+class StrangSplitting:
+    """Euler for dt / 2, the magnetic step for dt, and Euler for dt / 2.
+
+    It owns time and does no I/O. :class:`Simulation` builds it, as `simulation.splitting`.
+
+    Attributes:
+        state: The unknowns.
+        clock: The time and the counters.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        euler: EulerStepper,
+        magnetic: MagneticStep,
+        gravity: Gravity | None,
+        limits: StepLimits,
+    ) -> None:
+        self.state, self.clock = state, Clock()
+        self._euler, self._magnetic, self._gravity, self._limits = euler, magnetic, gravity, limits
+        self._snapshot = Snapshot(state)
+        self._comm = state.conserved.comm
+
+    @PETSc.Log.EventDecorator("MHDStep")
+    def step(self, until: float = math.inf) -> float:
+        """Take one step, no further than `until`, and return its size.
+
+        Raises:
+            SolverError: If no step is accepted. The state is then the one before.
+        """
+        clock = self.clock
+        stable, dt = self._proposal()
+        self._snapshot.take()
+        iterations = self._magnetic.iterations
+        for retries in range(self._limits.max_retries + 1):  # noqa: B007
+            dt = _without_sliver(dt, until - clock.time)
+            try:
+                report = self._attempt(dt)
+            except StepRefused as refusal:
+                self._snapshot.restore()
+                clock.rejections += 1
+                cause, tried = str(refusal), dt
+                dt *= _MARGIN * refusal.shrink
+            except BaseException:
+                self._snapshot.restore()
+                raise
+            else:
+                break
+        else:
+            raise self._failure(f"{cause}, even after {retries} retries, down to dt = {tried:.3g}")
+
+        newton, krylov = map(int, self._magnetic.iterations - iterations)
+        clock.newton_iterations += newton
+        clock.krylov_iterations += krylov
+        clock.time = until if dt == until - clock.time else clock.time + dt
+        clock.steps += 1
+        clock.dt, clock.fast_courant = dt, report.fast_courant
+        clock.caution = min(1.0, dt / stable if retries else _RECOVERY * clock.caution)
+        if self._limits.max_change is not None:
+            too_small = report.change < 1e-3 * self._limits.max_change
+            clock.change_limit = (
+                math.inf if too_small else dt * self._limits.max_change / report.change
+            )
+        return dt
+
+    def _proposal(self) -> tuple[float, float]:
+        """The Euler solver's step, and the one to try."""
+        limits, clock = self._limits, self.clock
+        with on_all_ranks(self._comm):
+            largest = float(self._euler.max_step(self.state))
+        largest = self._comm.allreduce(largest if largest > 0 else 0.0, op=MPI.MIN)
+        if largest == 0:
+            raise self._failure(self._fault() or "the Euler solver allows no positive step")
+        stable = 2 * limits.cfl * largest
+        dt = min(clock.caution * stable, clock.change_limit, limits.max_dt or math.inf)
+        if limits.max_fast_courant is not None:
+            dt = min(dt, 0.98 * limits.max_fast_courant / self._magnetic.wave_rates().fast)
+        return stable, dt
+
+    def _attempt(self, dt: float) -> StepReport:
+        time, limits = self.clock.time, self._limits
+        if not time < time + dt < math.inf:
+            raise self._failure(f"the time step is {dt:.3g}, which cannot advance the time")
+        self._advance_fluid(time, dt / 2)
+        report = self._magnetic.advance(time, dt)
+        if limits.max_change is not None and report.change > 2 * limits.max_change:
+            raise StepRefused(
+                "the magnetic step changed v and H by more than max_change",
+                limits.max_change / report.change,
+            )
+        if limits.max_fast_courant is not None and report.fast_courant > limits.max_fast_courant:
+            raise StepRefused(
+                "the step exceeded max_fast_courant", limits.max_fast_courant / report.fast_courant
+            )
+        self._advance_fluid(time + dt / 2, dt / 2)
+        return report
+
+    def _advance_fluid(self, time: float, dt: float) -> None:
+        # Half a kick on either side keeps an atmosphere at rest closest to rest.
+        if self._gravity:
+            self._gravity.kick(self.state, dt / 2)
+        with on_all_ranks(self._comm):
+            if self._euler.advance(self.state, time, dt) is False:
+                raise StepRefused("the Euler solver refused the step")
+        if self._gravity:
+            self._gravity.kick(self.state, dt / 2)
+
+    def _fault(self) -> str | None:
+        unknowns = self.state.conserved.dat.data_ro
+        broken = self._comm.allreduce(int(np.sum(~np.isfinite(unknowns).all(axis=1))))
+        return f"the state is not finite at {broken} of the nodes" if broken else None
+
+    def _failure(self, cause: str) -> SolverError:
+        return SolverError(
+            f"cannot go on from time {self.clock.time:.9g} (step {self.clock.steps}): {cause}. "
+            "The state is the last good one. Try a smaller cfl or max_dt, a larger max_retries, "
+            "or -snes_monitor -ksp_converged_reason to watch the magnetic solve"
+        )
+
+
+def _without_sliver(dt: float, remaining: float) -> float:
+    """Land on the target in one step, or in two equal ones."""
+    if remaining <= dt * (1 + 1e-9):
+        return remaining
+    return min(dt, remaining / 2)
