@@ -31,7 +31,8 @@ class _Trace:
         self._nodes = cells.dofs(cells.nodal_space)[points.cells]
         basis = np.array([field_basis(spaces, on_side)[0] for on_side in points.reference_points])
         basis = basis[points.sides]
-        basis[..., :d] = basis[..., :d] @ np.linalg.inv(points.jacobians)
+        if d > 1:
+            basis[..., :d] = basis[..., :d] @ np.linalg.inv(points.jacobians)
         self.field = _Restriction(basis, loops.numbering.dofs[points.cells])
         count = spaces.components
         shapes = np.einsum("fqv,ck->fqvck", points.shapes, np.eye(count, 3))

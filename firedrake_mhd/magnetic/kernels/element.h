@@ -63,8 +63,10 @@ INLINE Vector against(const Vector *basis, Vector v) { return VECTOR(dot(basis[k
 #define INTEGRATE(table, q, reference, dofs) \
   EACH(k, 3) EACH(n, table##_count[k]) dofs[table##_dof[k][n]] += table[k][q][n] * reference.c[k]
 
+/* On an interval Firedrake's H_x is a plain value, not a covariant one. */
 INLINE Vector field_at(const Map *m, int q, const real *dofs) {
-  return combine(m->dual, EVALUATE(basis, q, dofs));
+  const Vector reference = EVALUATE(basis, q, dofs);
+  return DIMENSION == 1 ? reference : combine(m->dual, reference);
 }
 
 INLINE Vector curl_at(const Map *m, int q, const real *dofs) {
@@ -73,7 +75,8 @@ INLINE Vector curl_at(const Map *m, int q, const real *dofs) {
 
 /* Adds one point's share of the integral of f . psi. */
 INLINE void test_field(const Map *m, int q, Vector f, real *dofs) {
-  const Vector reference = against(m->dual, times(weight[q] * m->volume, f));
+  f = times(weight[q] * m->volume, f);
+  const Vector reference = DIMENSION == 1 ? f : against(m->dual, f);
   INTEGRATE(basis, q, reference, dofs);
 }
 

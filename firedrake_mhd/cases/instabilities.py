@@ -1,0 +1,85 @@
+"""Unstable layers between walls."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import firedrake as fd
+
+from ..boundaries import Wall
+from ..gas import IdealGas
+from ..primitive import Primitive
+from ..problem import Problem
+from .case import Case, cells_parameter, parameter, until_parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class HarrisSheet(Case):
+    """Resistive reconnection of a Harris current sheet."""
+
+    cells: int = cells_parameter(192, "cells along the sheet; across it, half as many")
+    until: float = until_parameter(80.0)
+    resistivity: float = parameter(0.005, "the magnetic diffusivity")
+
+    periodic: ClassVar[str] = "x"
+    panels: ClassVar[tuple[str, ...]] = ("current_z", "density", "velocity_x", "magnetic_field_y")
+
+    def extent(self) -> list[tuple[float, float, int]]:
+        return [(-12.8, 12.8, self.cells), (-6.4, 6.4, self.cells // 2)]
+
+    def problem(self, mesh: fd.MeshGeometry) -> Problem:
+        x, y = fd.SpatialCoordinate(mesh)
+        density = 0.2 + 1 / fd.cosh(2 * y) ** 2
+        initial = Primitive(
+            density=density,
+            velocity=(0, 0),
+            pressure=density / 2,
+            magnetic_field=(fd.tanh(2 * y), 0),
+            vector_potential=0.1 * fd.cos(math.pi * x / 12.8) * fd.cos(math.pi * y / 12.8),
+        )
+        return Problem(
+            mesh,
+            initial=initial,
+            gas=IdealGas(gamma=5 / 3),
+            boundaries=Wall(),
+            resistivity=self.resistivity,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RayleighTaylor(Case):
+    """Gas of density 3 on gas of density 1, with a field along the interface."""
+
+    cells: int = cells_parameter(64, "cells along the wavelength; in height, twice as many")
+    until: float = until_parameter(4.0)
+    field: float = parameter(0.3, "the field, as a fraction of the one that holds the layer")
+    amplitude: float = parameter(0.005, "the first vertical velocity")
+    thickness: float = parameter(0.02, "the half width of the interface")
+
+    periodic: ClassVar[str] = "x"
+    panels: ClassVar[tuple[str, ...]] = ("density", "velocity_y", "magnetic_pressure")
+
+    def extent(self) -> list[tuple[float, float, int]]:
+        return [(0.0, 1.0, self.cells), (-1.0, 1.0, 2 * self.cells)]
+
+    def problem(self, mesh: fd.MeshGeometry) -> Problem:
+        x, y = fd.SpatialCoordinate(mesh)
+        wavenumber, width = 2 * math.pi, fd.Constant(self.thickness)
+        # For a sharp interface, growth^2 = (g k (3 - 1) - 2 k^2 H^2) / (3 + 1), with g = 1.
+        critical = math.sqrt(1 / wavenumber)
+        smooth_height = abs(y) + width * fd.ln(1 + fd.exp(-2 * abs(y) / width))
+        envelope = fd.Constant(self.amplitude) * fd.exp(-wavenumber * smooth_height)
+        initial = Primitive(
+            density=2 + fd.tanh(y / width),
+            velocity=(
+                envelope * fd.tanh(y / width) * fd.sin(wavenumber * x),
+                envelope * fd.cos(wavenumber * x),
+            ),
+            pressure=10 - 2 * y - smooth_height,
+            magnetic_field=(fd.Constant(self.field * critical), 0),
+        )
+        return Problem(
+            mesh, initial=initial, gas=IdealGas(gamma=5 / 3), boundaries=Wall(), gravity=(0, -1)
+        )
