@@ -8,6 +8,7 @@ and does its own indexing: ``void name(const int *batch, Data a)``.
 from __future__ import annotations
 
 import ctypes
+import zlib
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from mpi4py import MPI
 from pyop2 import op2
 
 _C_TYPES = {"float64": "double", "int32": "int", "int64": "long"}
-_ENTRY = "static inline void mhd_{0}(const int *batch, const void *a) {{ {0}(batch, a); }}\n"
+_ENTRY = "static inline void {0}(const int *batch, const void *a) {{ {1}(batch, a); }}\n"
 
 
 class Program:
@@ -66,8 +67,10 @@ class Program:
         """A kept parloop of one kernel over some batches. Call it on all ranks."""
         numbers = np.fromiter(batches, dtype=np.int32)
         batch_set = op2.Set(len(numbers), name="batches", comm=self._comm)
+        # Loopy's cache warns of a collision when two sources have one name.
+        entry = f"{kernel}_{zlib.crc32(self._source.encode()):08x}"
         parloop = op2.ParLoop(
-            op2.Kernel(self._source + _ENTRY.format(kernel), f"mhd_{kernel}"),
+            op2.Kernel(self._source + _ENTRY.format(entry, kernel), entry),
             batch_set,
             op2.Dat(batch_set, numbers, dtype=np.int32)(op2.READ),
             self._struct(op2.READ),

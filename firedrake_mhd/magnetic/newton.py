@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Newton:
 
     Attributes:
         unknowns: The first guess before :meth:`solve`, and the solution after it.
-        options: Knows which options have been used.
+        used_options: The names of the options that PETSc has read.
     """
 
     def __init__(
@@ -47,9 +48,12 @@ class Newton:
         if system.precondition is not None:
             snes.ksp.pc.setType("python")
             snes.ksp.pc.setPythonContext(Shell(system.precondition))
-        self.options = OptionsManager({**_DEFAULTS, **defaults, **chosen}, prefix)
+        self._options = OptionsManager({**_DEFAULTS, **defaults, **chosen}, prefix)
+        self.used_options: set[str] = set()
         self._adapts_ksp = not {"ksp_rtol", "snes_ksp_ew"} & {*chosen}
-        self.options.set_from_options(snes)
+        snes.setOptionsPrefix(prefix)
+        with self._inserted_options():
+            snes.setFromOptions()
         if snes.ksp.pc.getType() == "fieldsplit":
             first = self.unknowns.getOwnershipRange()[0]
             for number, rows in enumerate(system.fields.values()):
@@ -66,12 +70,19 @@ class Newton:
             extra_change: Returns the size of changes that are not among the unknowns.
         """
         self._round_off, self._extra_change = round_off, extra_change
-        with self.options.inserted_options():
+        with self._inserted_options():
             self._snes.solve(None, self.unknowns)
         self.iterations += self._snes.getIterationNumber(), self._snes.getLinearSolveIterations()
         reason = self._snes.getConvergedReason()
         if reason < 0:
             raise StepRefused(f"the magnetic solve failed with SNES {_REASONS.get(reason, reason)}")
+
+    @contextmanager
+    def _inserted_options(self) -> Iterator[None]:
+        with self._options.inserted_options():
+            yield
+            database, prefix = PETSc.Options(), self._options.options_prefix
+            self.used_options |= {n for n in self._options.parameters if database.used(prefix + n)}
 
     def _residual(self, _: Any, unknowns: Any, out: Any) -> None:
         self.system.residual(unknowns.array_r, out.array_w)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -73,6 +74,15 @@ class MagneticStep:
     def iterations(self) -> np.ndarray:
         """The Newton and the Krylov iterations so far."""
         return sum((s.iterations for s in self._solvers.values()), np.zeros(2, dtype=int))
+
+    def unused_options(self) -> list[str]:
+        """The PETSc options, of the command line or `solver_parameters`, that nothing has used."""
+        used = set().union(*(solver.used_options for solver in self._solvers.values()))
+        # PETSc also collects a script's own --flags.
+        flags = {word.split("=")[0][1:] for word in sys.argv if word.startswith("--")}
+        database = PETSc.Options()
+        unused = (self._prefix + name for name in self._chosen if name not in used)
+        return [f"-{name}" for name in unused if name not in flags and not database.used(name)]
 
     def wave_rates(self) -> WaveRates:
         """How fast waves cross cells in the present state."""
