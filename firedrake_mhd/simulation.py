@@ -1,24 +1,37 @@
-"""The run loop."""
+"""The user's handle on a solution: setting it up, advancing it, saving and restoring it."""
 
 from __future__ import annotations
 
+import dataclasses
+import inspect
 import math
-import numbers
-from collections.abc import Iterable, Mapping
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
+import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
 
+from . import checkpointing, settings
 from .diagnostics import Diagnostics
-from .errors import SetupError, checked_number
+from .errors import SetupError, checked_number, on_all_ranks
 from .euler.protocol import EulerSolver
-from .euler.solver import GraphViscosity
+from .files import checked_path
 from .gravity import Gravity
 from .magnetic.solver import MagneticStep
+from .output.base import Journal, Output
+from .output.loop import advance
+from .output.schedule import same_time
 from .problem import Problem, discretised
 from .spaces import FieldSpaces
-from .splitting import StepLimits, StrangSplitting
+from .splitting import Clock, StrangSplitting
 from .state import State, StateView
+
+_CHECKED_TOTALS = ("mass", "total_energy", "magnetic_energy")
 
 
 class Simulation:
@@ -63,37 +76,86 @@ class Simulation:
         solver_parameters: Mapping[str, Any] | None = None,
         options_prefix: str = "",
     ) -> None:
+        keywords = {name: value for name, value in locals().items() if name != "self"}
+        self._set_up(keywords.pop("problem"), keywords)
+        self._magnetic.set_initial_field()
+        self._journal = Journal([self.diagnostics()])
+        self._journal.identity = problem.mesh.comm.bcast(self._journal.identity)
+
+    @classmethod
+    def from_checkpoint(
+        cls,
+        path: str | os.PathLike[str],
+        make_problem: Callable[[fd.MeshGeometry], Problem],
+        *,
+        comm: MPI.Comm = MPI.COMM_WORLD,
+        **options: Any,
+    ) -> Simulation:
+        """Go on from a file that :class:`Checkpoint` wrote, on any number of ranks.
+
+        Args:
+            path: The checkpoint. Firedrake runs code that is stored in it, so it must be trusted.
+            make_problem: Builds the :class:`Problem` again, on the stored mesh that it is given.
+            comm: The ranks that take part.
+            **options: The keywords of :class:`Simulation`. The stored values are the defaults.
+                An Euler solver of one's own is not stored, and has to be given again.
+
+        Raises:
+            SetupError: If the file is missing, damaged or of a newer format, or if the problem
+                has other components, another gas or another permeability than the stored one.
+        """
+        signature = inspect.signature(Simulation)
+        signature.bind(None, **options)
+        if not callable(make_problem):
+            raise SetupError("make_problem must be a function from a mesh to a Problem")
+        stored = checkpointing.Stored(checked_path(path), comm)
+        description = stored.description
+        arguments = signature.bind(None, **settings.from_storage(description["settings"], options))
+        arguments.apply_defaults()
+        problem = make_problem(stored.mesh)
+        stored.check_problem(problem)
+
+        self = cls.__new__(cls)
+        self._set_up(problem, arguments.kwargs)
+        stored.fill(self._spaces, self.splitting.state)
+        self.splitting.clock = Clock(**description["clock"])
+        present = self.diagnostics()
+        stored.check_totals(present)
+        missing = np.full(len(stored.history["time"]), np.nan)
+        columns = [stored.history.get(name, missing).tolist() for name in present]
+        rows = [dict(zip(present, row, strict=True)) for row in zip(*columns, strict=True)]
+        self._journal = Journal(
+            rows, description["identity"], restarted=True, served_step=self.steps
+        )
+        return self
+
+    def _set_up(self, problem: Problem, keywords: Mapping[str, Any]) -> None:
+        """Build everything but the field and the history."""
         if not isinstance(problem, Problem):
             raise SetupError(f"Simulation takes a Problem, not {type(problem).__name__}")
-        limits = StepLimits(
-            cfl=checked_number("cfl", cfl, above=0),
-            max_dt=_cap("max_dt", max_dt),
-            max_fast_courant=_cap("max_fast_courant", max_fast_courant),
-            max_change=_cap("max_change", max_change),
-            max_retries=max_retries,
-        )
-        if limits.cfl > 1:
-            raise SetupError(f"cfl must be at most 1, not {cfl:g}")
-        if not isinstance(max_retries, numbers.Integral) or max_retries < 0:
-            raise SetupError(f"max_retries must be a whole number, at least 0, not {max_retries!r}")
-        euler = GraphViscosity() if euler is None else euler
-        if not isinstance(euler, EulerSolver) or isinstance(euler, type):
-            raise SetupError(f"euler must be an object with a method bind(problem), not {euler!r}")
-        damping = checked_number("artificial_resistivity", artificial_resistivity, at_least=0)
+        chosen = self._settings = settings.checked(keywords)
         data = discretised(problem)
-        spaces = FieldSpaces(data.cells, data.components, field_family, field_degree)
-        unknowns = State(problem, spaces)
-        stepper = euler.bind(problem)
-        self._magnetic = MagneticStep(
-            problem, spaces, unknowns, damping, solver_parameters or {}, options_prefix
+        spaces = self._spaces = FieldSpaces(
+            data.cells, data.components, chosen["field_family"], chosen["field_degree"]
         )
-        self._magnetic.set_initial_field()
+        chosen.update(field_family=spaces.family, field_degree=spaces.degree)
+        unknowns = State(problem, spaces)
+        stepper = chosen["euler"].bind(problem)
+        self._magnetic = MagneticStep(
+            problem,
+            spaces,
+            unknowns,
+            chosen["artificial_resistivity"],
+            chosen["solver_parameters"],
+            chosen["options_prefix"],
+        )
         gravity = None if data.gravity is None else Gravity(problem)
+        limits = settings.step_limits(chosen)
         self.problem = problem
         self.state = StateView(problem, spaces, unknowns)
         self.splitting = StrangSplitting(unknowns, stepper, self._magnetic, gravity, limits)
         self._diagnostics = Diagnostics(problem, unknowns, self.state, self._magnetic.survey)
-        self._rows = [self.diagnostics()]
+        self._has_stepped = False
 
     @property
     def time(self) -> float:
@@ -108,7 +170,8 @@ class Simulation:
     @property
     def history(self) -> dict[str, np.ndarray]:
         """The diagnostics at the start and after every step, one array a name."""
-        return {name: np.array([row[name] for row in self._rows]) for name in self._rows[0]}
+        rows = self._journal.rows
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     def diagnostics(self) -> dict[str, float]:
         """Totals, extremes and counters of the present state. Call it on all ranks."""
@@ -116,16 +179,77 @@ class Simulation:
 
     def step(self, *, until: float = math.inf) -> float:
         """Take one step, no further than the time `until`, and return its size."""
+        if until != math.inf:
+            until = checked_number("until", until, above=self.time)
         dt = self.splitting.step(until)
-        self._rows.append(self.diagnostics())
+        self._journal.rows.append(self.diagnostics())
+        if not self._has_stepped:
+            self._has_stepped = True
+            self._report_unused_options()
         return dt
 
-    def run(self, until: float, *, outputs: Iterable[Any] = ()) -> dict[str, np.ndarray]:
-        """Advance to exactly the time `until`, and return the whole history so far."""
-        while self.time < until:
-            self.step(until=until)
+    def run(
+        self,
+        until: float,
+        *,
+        outputs: Iterable[Output | Callable[[Simulation], object]] = (),
+        wall_time: float | None = None,
+    ) -> dict[str, np.ndarray]:
+        """Advance to exactly the time `until`. It can be called again to go on.
+
+        Ctrl-C, SIGTERM and SIGUSR1, on any rank, stop the run after the present step and write its
+        checkpoints. Ctrl-C then raises KeyboardInterrupt on all ranks, and the others SystemExit.
+
+        Args:
+            until: The final time.
+            outputs: Any of :class:`VTK`, :class:`CSV`, :class:`Checkpoint`, :class:`Progress` and
+                :class:`Callback`. A function of the simulation is called after every step.
+            wall_time: Seconds after which to stop in the same way, but to return as usual.
+                `simulation.time < until` then tells that the run is not finished.
+
+        Returns:
+            The whole history so far.
+
+        Raises:
+            SetupError: If an output would overwrite another run's, or cannot be written.
+            SolverError: If the run cannot go on. The checkpoints have the last good state.
+        """
+        if until != math.inf:
+            until = checked_number("until", until)
+        if same_time(until, self.time):
+            self.splitting.clock.time = until
+        if until < self.time:
+            raise SetupError(f"until is {until:.9g}, but the time is already {self.time:.9g}")
+        if wall_time is not None:
+            wall_time = checked_number("wall_time", wall_time, at_least=0)
+        self.diagnostics()
+        advance(self, self._journal, until, outputs, math.inf if wall_time is None else wall_time)
         return self.history
 
+    def _is_finite(self) -> bool:
+        finite = np.isfinite(self.splitting.state.conserved.dat.data_ro).all()
+        return self.problem.mesh.comm.allreduce(bool(finite), op=MPI.LAND)
 
-def _cap(name: str, value: float | None) -> float | None:
-    return None if value is None else checked_number(name, value, above=0)
+    def _save(self, path: Path) -> None:
+        """Write a checkpoint, unless a broken state would replace a good one."""
+        if not self._is_finite():
+            return
+        present = self.diagnostics()
+        description = {
+            "identity": self._journal.identity,
+            "settings": settings.for_storage(self._settings),
+            "clock": dataclasses.asdict(self.splitting.clock),
+            "totals": {name: present[name] for name in _CHECKED_TOTALS},
+        }
+        state = self.splitting.state
+        checkpointing.save(path, self.problem, self._spaces, state, description, self.history)
+
+    def _report_unused_options(self) -> None:
+        unused = self._magnetic.unused_options()
+        for name in unused:
+            PETSc.Options().hasName(name)  # Once looked up, it is not reported again at exit.
+        comm = self.problem.mesh.comm
+        with on_all_ranks(comm):
+            if unused and comm.rank == 0:
+                message = f"nothing has used these PETSc options: {' '.join(unused)} (misspelt?)"
+                warnings.warn(message, stacklevel=3)

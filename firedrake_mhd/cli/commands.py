@@ -1,0 +1,119 @@
+"""The commands `list`, `run` and `restart`."""
+
+from __future__ import annotations
+
+import dataclasses
+import shlex
+import time
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from ..cases import CASES
+from ..errors import SetupError, SolverError, checked_number
+from ..euler.solver import GraphViscosity
+from ..files import on_first_rank
+from ..output import Progress
+from ..output.base import Output
+from ..plotting import plot_fields
+from ..simulation import Simulation
+from .arguments import ELEMENT_FLAGS, PROGRAM, SCHEME_FLAGS, describe
+from .folder import CHECKPOINT, PICTURE, Plan, check_folder, load_plan
+from .memory import check_memory
+from .summary import Stopwatch, node_count, summary
+
+_FRAMES, _SECONDS_BETWEEN_CHECKPOINTS = 10, 600
+
+
+def list_cases(options: dict[str, Any]) -> None:
+    """Print each case's name and description."""
+    for name, case in CASES.items():
+        print(f"{name:<17}{describe(case)}")
+
+
+def run(options: dict[str, Any]) -> None:
+    """Run a case from its start."""
+    comm, deadline = MPI.COMM_WORLD, _deadline(options)
+    name, overwrite = options["case"], options.get("overwrite", False)
+    fields = dataclasses.fields(CASES[name])
+    case = CASES[name](**{f.name: options[f.name] for f in fields if f.name in options})
+    check_memory(case, comm)
+    schedules: dict[str, dict[str, Any]] = {
+        "frame": {"interval": float(Decimal(repr(case.until)) / _FRAMES)},
+        "checkpoint": {"wall_interval": _SECONDS_BETWEEN_CHECKPOINTS},
+    }
+    plan, folder = Plan(name, case, schedules), Path(options.get("output", f"output/{name}"))
+    plan.reschedule(options)
+    outputs = plan.outputs(folder, overwrite)
+    on_first_rank(comm, lambda: check_folder(folder, overwrite))
+    simulation = Simulation(case.problem(case.mesh()), **_keywords(options))
+    # An old checkpoint must never be found beside the new plan.
+    on_first_rank(comm, lambda: (folder / CHECKPOINT).unlink(missing_ok=True))
+    _advance(simulation, plan, folder, outputs, deadline)
+
+
+def restart(options: dict[str, Any]) -> None:
+    """Go on from the checkpoint in a run's folder."""
+    comm, deadline, folder = MPI.COMM_WORLD, _deadline(options), Path(options["folder"])
+    plan = on_first_rank(comm, lambda: load_plan(folder))
+    plan.case = dataclasses.replace(plan.case, until=options.get("until", plan.case.until))
+    plan.reschedule(options)
+    outputs = plan.outputs(folder, overwrite=False)
+    check_memory(plan.case, comm)
+    simulation = Simulation.from_checkpoint(
+        folder / CHECKPOINT, plan.case.problem, **_keywords(options)
+    )
+    if plan.case.until < simulation.time:
+        raise SetupError(
+            f"the checkpoint is at t = {simulation.time:.9g}, past --until {plan.case.until:g}"
+        )
+    _advance(simulation, plan, folder, outputs, deadline)
+
+
+def _deadline(options: dict[str, Any]) -> float | None:
+    if "wall_time" not in options:
+        return None
+    return time.monotonic() + checked_number("--wall-time", options["wall_time"], above=0)
+
+
+def _keywords(options: dict[str, Any]) -> dict[str, Any]:
+    keywords = {name: options[name] for name in (*SCHEME_FLAGS, *ELEMENT_FLAGS) if name in options}
+    if "viscosity" in options:
+        keywords["euler"] = GraphViscosity(viscosity=options["viscosity"])
+    return keywords
+
+
+def _advance(
+    simulation: Simulation, plan: Plan, folder: Path, outputs: list[Output], deadline: float | None
+) -> None:
+    comm, case, first_step = MPI.COMM_WORLD, plan.case, simulation.steps
+    on_first_rank(comm, lambda: plan.save(folder))
+    on_first_rank(comm, lambda: (folder / PICTURE).unlink(missing_ok=True))
+    ranks = f"{comm.size} rank" + "s" * (comm.size > 1)
+    span = f"from t = {simulation.time:.6g} to {case.until:g}"
+    print(f"{plan.name}: {node_count(simulation):,} nodes on {ranks}, {span}", flush=True)
+    stopwatch = Stopwatch(simulation)
+    wall_time = None if deadline is None else max(deadline - time.monotonic(), 0)
+    try:
+        simulation.run(case.until, outputs=[*outputs, Progress(), stopwatch], wall_time=wall_time)
+    except (SolverError, KeyboardInterrupt, SystemExit):
+        _explain_restart(simulation, folder)
+        raise
+    if simulation.time < case.until:
+        print("The wall time is used up.")
+        _explain_restart(simulation, folder)
+        return
+    print(f"Reached t = {simulation.time:g}.")
+    print(summary(simulation, case, stopwatch if simulation.steps > first_step else None))
+    plot_fields(simulation, case.panels, path=folder / PICTURE, title=plan.name)
+    print(f"The results are in {folder}: see {folder / PICTURE}")
+
+
+def _explain_restart(simulation: Simulation, folder: Path) -> None:
+    print(
+        f"Stopped at t = {simulation.time:.9g}, step {simulation.steps}. To go on from "
+        f"{folder / CHECKPOINT}: {PROGRAM} restart {shlex.quote(str(folder))}",
+        flush=True,
+    )

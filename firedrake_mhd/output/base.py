@@ -1,0 +1,111 @@
+"""What the run loop and its outputs know of each other."""
+
+from __future__ import annotations
+
+import uuid
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from mpi4py import MPI
+
+from ..errors import SetupError
+from ..files import checked_path, make_writable_folder, on_first_rank
+from .schedule import Schedule
+
+if TYPE_CHECKING:
+    from ..simulation import Simulation
+
+
+@dataclass
+class Journal:
+    """What a simulation remembers of its past, from run to run.
+
+    Attributes:
+        rows: The diagnostics at the start and after every step.
+        identity: Marks the files of this simulation and of its restarts.
+        restarted: Whether it came from a checkpoint.
+        served_step: The last step that a run has shown to its outputs.
+        tables: The CSV files that it has written.
+    """
+
+    rows: list[dict[str, float]]
+    identity: str = field(default_factory=lambda: uuid.uuid4().hex)
+    restarted: bool = False
+    served_step: int | None = None
+    tables: set[Path] = field(default_factory=set)
+
+
+@dataclass
+class Run:
+    """One call of `Simulation.run`.
+
+    Attributes:
+        comm: A communicator that no callback uses.
+        seconds: The wall time since the call, the same on all ranks.
+    """
+
+    simulation: Simulation
+    journal: Journal
+    until: float
+    comm: MPI.Comm
+    seconds: float = 0.0
+
+
+class Output(ABC):
+    """Something that a run does on a schedule. All ranks call each method."""
+
+    # Low numbers go first, so that no checkpoint is ahead of the other files.
+    _order: ClassVar[int] = 0
+    # Whether it is also written when a run stops early.
+    _rescues: ClassVar[bool] = False
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+
+    def _check(self, run: Run) -> None:  # noqa: B027
+        """Raise what would fail later, and harm no file."""
+
+    @abstractmethod
+    def _open(self, run: Run) -> None:
+        """Get ready, and write the state that the run starts from if that is owed."""
+
+    @abstractmethod
+    def _write(self, run: Run) -> None:
+        """Write the present state, unless that has been done."""
+
+    def _close(self, run: Run) -> None:  # noqa: B027
+        """Let go of what `_open` took, without communicating."""
+
+
+class FileOutput(Output):
+    """An output that goes on with its simulation's own file, and spares any other."""
+
+    def __init__(self, path: Any, schedule: Schedule, overwrite: bool) -> None:
+        super().__init__(schedule)
+        self._path, self._overwrite = checked_path(path), overwrite
+
+    def _check(self, run: Run) -> None:
+        self._continues = on_first_rank(run.comm, lambda: self._inspect(run.journal))
+
+    def _inspect(self, journal: Journal) -> bool:
+        make_writable_folder(self._path.parent)
+        if self._path.is_dir():
+            raise SetupError(f"cannot write the file {self._path}: it is a folder")
+        if self._path.exists() and self._is_own(journal):
+            return True
+        for path in [] if self._overwrite else self._existing():
+            raise SetupError(
+                f"{path} holds the results of another run: choose another path, "
+                "or pass overwrite=True"
+            )
+        return False
+
+    def _existing(self) -> list[Path]:
+        """The files that a fresh start would destroy."""
+        return [self._path] if self._path.exists() else []
+
+    @abstractmethod
+    def _is_own(self, journal: Journal) -> bool:
+        """Whether this simulation, or the one that it restarts, wrote the file. For rank 0."""

@@ -1,0 +1,60 @@
+"""The history as a CSV file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from typing import TextIO
+
+from ..errors import on_all_ranks
+from ..files import write_atomically
+from .base import FileOutput, Journal, Run
+from .schedule import Schedule
+
+
+class CSV(FileOutput):
+    """The whole history, with a header and one row a step, flushed as the run goes.
+
+    Args:
+        path: The file.
+        overwrite: Whether to replace the file of another run.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        super().__init__(path, Schedule(step_interval=1), overwrite)
+        self._file: TextIO | None = None
+
+    def _is_own(self, journal: Journal) -> bool:
+        if not (journal.restarted or self._path.resolve() in journal.tables):
+            return False
+        # A killed run leaves rows beyond its checkpoint, and perhaps half of one.
+        found, own = self._path.read_text(errors="replace"), _table(journal.rows)
+        return found.startswith(own) or own.startswith(found)
+
+    def _open(self, run: Run) -> None:
+        with on_all_ranks(run.comm):
+            if run.comm.rank == 0:
+                write_atomically(self._path, _table(run.journal.rows))
+                self._file = self._path.open("a")
+        run.journal.tables.add(self._path.resolve())
+        self._written = len(run.journal.rows)
+
+    def _write(self, run: Run) -> None:
+        rows, self._written = run.journal.rows[self._written :], len(run.journal.rows)
+        with on_all_ranks(run.comm):
+            if self._file:
+                self._file.writelines(_line(row.values()) for row in rows)
+                self._file.flush()
+
+    def _close(self, run: Run) -> None:
+        file, self._file = self._file, None
+        if file:
+            file.close()
+
+
+def _line(entries: Iterable[object]) -> str:
+    return ",".join(map(str, entries)) + "\n"
+
+
+def _table(rows: list[dict[str, float]]) -> str:
+    return _line(rows[0]) + "".join(_line(row.values()) for row in rows)

@@ -1,0 +1,85 @@
+"""The keywords of a Simulation: checked, and in the form that a checkpoint stores."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .errors import SetupError, checked_number
+from .euler.protocol import EulerSolver
+from .euler.solver import GraphViscosity
+from .splitting import StepLimits
+
+
+def checked(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords with plain numbers and no None for an object, or a SetupError."""
+    settings = dict(keywords)
+    settings["cfl"] = checked_number("cfl", keywords["cfl"], above=0)
+    if settings["cfl"] > 1:
+        raise SetupError(f"cfl must be at most 1, not {settings['cfl']:g}")
+    for cap in ("max_dt", "max_fast_courant", "max_change"):
+        if keywords[cap] is not None:
+            settings[cap] = checked_number(cap, keywords[cap], above=0)
+    retries = keywords["max_retries"]
+    if not isinstance(retries, numbers.Integral) or retries < 0:
+        raise SetupError(f"max_retries must be a whole number, at least 0, not {retries!r}")
+    settings["artificial_resistivity"] = checked_number(
+        "artificial_resistivity", keywords["artificial_resistivity"], at_least=0
+    )
+    euler = settings["euler"] = GraphViscosity() if keywords["euler"] is None else keywords["euler"]
+    if not isinstance(euler, EulerSolver) or isinstance(euler, type):
+        raise SetupError(f"euler must be an object with a method bind(problem), not {euler!r}")
+    parameters = keywords["solver_parameters"] or {}
+    if not isinstance(parameters, Mapping):
+        raise SetupError(f"solver_parameters must be a dictionary, not {parameters!r:.60}")
+    settings["solver_parameters"] = dict(parameters)
+    return settings
+
+
+def step_limits(settings: Mapping[str, Any]) -> StepLimits:
+    """The settings that the splitting takes."""
+    return StepLimits(**{f.name: settings[f.name] for f in dataclasses.fields(StepLimits)})
+
+
+def for_storage(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that JSON can hold under "values", and the others' types under "objects"."""
+    values, objects = {}, {}
+    for name, value in settings.items():
+        plain = dataclasses.asdict(value) if type(value) is GraphViscosity else value
+        try:
+            values[name] = json.loads(json.dumps(plain, default=_plain_number))
+        except TypeError:
+            objects[name] = type(value).__name__
+    return {"values": values, "objects": objects}
+
+
+def from_storage(stored: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords for going on from a checkpoint."""
+    for name, kind in stored["objects"].items():
+        if name not in overrides:
+            raise SetupError(
+                f"a checkpoint cannot hold the {kind} that this run had as `{name}`: "
+                f"pass {name}=... to from_checkpoint again"
+            )
+    values = dict(stored["values"])
+    for name in ("field_family", "field_degree"):
+        if overrides.get(name) not in (None, values[name]):
+            raise SetupError(
+                f"{name} cannot change in a restart: the checkpoint has {values[name]!r}, "
+                f"not {overrides[name]!r}"
+            )
+    if "euler" in values:
+        values["euler"] = GraphViscosity(**values["euler"])
+    element = {name: values[name] for name in ("field_family", "field_degree")}
+    return {**values, **overrides, **element}
+
+
+def _plain_number(value: Any) -> Any:
+    if not isinstance(value, np.generic):
+        raise TypeError
+    return value.item()
