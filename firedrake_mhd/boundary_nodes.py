@@ -112,7 +112,9 @@ class BoundaryNodes:
 
     def flags(self, *conditions: type | Condition) -> np.ndarray:
         """Which boundary facets have one of these conditions, or one of these kinds."""
-        chosen = [p.facets for p in self.patches if {p.condition, type(p.condition)} & {*conditions}]
+        chosen = [
+            p.facets for p in self.patches if {p.condition, type(p.condition)} & {*conditions}
+        ]
         return np.any([np.zeros(len(self.facets.cells), dtype=bool), *chosen], axis=0)
 
     def areas(self, flags: np.ndarray) -> np.ndarray:

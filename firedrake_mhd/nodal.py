@@ -35,7 +35,11 @@ def check_fluid(
         resolved = gas.internal_energy(density, pressure) > 4 * np.finfo(float).eps * kinetic
         rules = [
             ("density must be positive and finite", density, np.isfinite(density) & (density > 0)),
-            ("pressure must be positive and finite", pressure, (pressure > 0) & (pressure < np.inf)),
+            (
+                "pressure must be positive and finite",
+                pressure,
+                (pressure > 0) & (pressure < np.inf),
+            ),
             ("velocity must be finite", speed, np.isfinite(speed)),
             ("density must be below 1 / covolume", density, gas.covolume * density < 1),
             ("pressure must exceed the round-off of the kinetic energy", pressure, resolved),

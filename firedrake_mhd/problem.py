@@ -75,7 +75,9 @@ class Problem:
     def __post_init__(self) -> None:
         for name, kind in (("initial", Primitive), ("gas", IdealGas)):
             if not isinstance(getattr(self, name), kind):
-                raise SetupError(f"{name} must be {kind.__name__}(...), not {getattr(self, name)!r}")
+                raise SetupError(
+                    f"{name} must be {kind.__name__}(...), not {getattr(self, name)!r}"
+                )
         permeability = checked_number("permeability", self.permeability, above=0)
         object.__setattr__(self, "permeability", permeability)
         if isinstance(self.boundaries, Mapping):

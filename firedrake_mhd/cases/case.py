@@ -107,7 +107,9 @@ def box(extent: Sequence[tuple[float, float, int]], shape: str, periodic: str) -
         sizes, quadrilateral = (*counts[:2], *lengths[:2]), shape != "triangle"
         if periodic:
             direction = periodic if len(periodic) == 1 else "both"
-            mesh = fd.PeriodicRectangleMesh(*sizes, direction=direction, quadrilateral=quadrilateral)
+            mesh = fd.PeriodicRectangleMesh(
+                *sizes, direction=direction, quadrilateral=quadrilateral
+            )
         else:
             mesh = fd.RectangleMesh(*sizes, quadrilateral=quadrilateral)
         if shape == "hexahedron":

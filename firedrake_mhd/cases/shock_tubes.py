@@ -37,7 +37,10 @@ def riemann_problem(
     x = fd.SpatialCoordinate(mesh)[0]
     # A node on the jump takes the mean, so that the jump starts where it should.
     side = fd.conditional(abs(x - 0.5) < 1e-12, 0.5, fd.conditional(x < 0.5, 1.0, 0.0))
-    values = [side * fd.Constant(a) + (1 - side) * fd.Constant(b) for a, b in zip(left, right, strict=True)]
+    values = [
+        side * fd.Constant(a) + (1 - side) * fd.Constant(b)
+        for a, b in zip(left, right, strict=True)
+    ]
     count = len(values) // 2 - 1
     initial = Primitive(
         density=values[0],

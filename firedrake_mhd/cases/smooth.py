@@ -69,7 +69,12 @@ class GuideVortex(Vortex):
 
     guide_field: float = parameter(100.0, "the field along z")
 
-    panels: ClassVar[tuple[str, ...]] = ("pressure", "speed", "magnetic_field_x", "magnetic_field_z")
+    panels: ClassVar[tuple[str, ...]] = (
+        "pressure",
+        "speed",
+        "magnetic_field_x",
+        "magnetic_field_z",
+    )
 
     def _across(self) -> list[Any]:
         return [fd.Constant(self.guide_field)]
@@ -85,7 +90,12 @@ class AlfvenWave(ExactCase):
     beta: float = parameter(0.2, "the gas pressure over that of the mean field")
     amplitude: float = parameter(0.1, "the amplitude, relative to the mean field")
 
-    panels: ClassVar[tuple[str, ...]] = ("density", "velocity_z", "magnetic_field_y", "magnetic_field_z")
+    panels: ClassVar[tuple[str, ...]] = (
+        "density",
+        "velocity_z",
+        "magnetic_field_y",
+        "magnetic_field_z",
+    )
 
     def _direction(self) -> np.ndarray:
         direction = np.array([1.0, 2.0, 2.0]) * (np.arange(3) < self.dimension)

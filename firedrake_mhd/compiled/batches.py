@@ -39,6 +39,11 @@ def zeros(*shape: int, dtype: Any = float) -> np.ndarray:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+def clear(array: np.ndarray) -> None:
+    """Set a contiguous array to zero. As bytes, because only then does NumPy use memset."""
+    array.view(np.uint8).fill(0)
+
+
 def in_batches(values: np.ndarray, lanes: int, padding: Any) -> np.ndarray:
     """Rearrange (entities, ...) as (batches, ..., lanes), filling the last batch up."""
     count, *inner = values.shape

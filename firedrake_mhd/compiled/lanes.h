@@ -68,6 +68,13 @@ INLINE real vexp(real x) {
   return (real)((mask)series + (exponent << 52));
 }
 
+/* Asks for a later batch's `count` vectors. The hardware does not keep up with so many streams. */
+#define AHEAD 3
+INLINE void prefetch(const void *array, long batch, int count, int bytes) {
+  const char *start = (const char *)array + (batch + AHEAD) * count * bytes * LANES;
+  if (count <= 32) EACH(line, (count * bytes * LANES + 63) / 64) __builtin_prefetch(start + 64 * line);
+}
+
 /* Entry `column` of rows index[0], index[1], ... of an array whose rows have `width` entries. */
 INLINE real gather(const double *array, const int *index, int width, int column) {
   real r = splat(0);

@@ -8,16 +8,19 @@ and does its own indexing: ``void name(const int *batch, Data a)``.
 from __future__ import annotations
 
 import ctypes
+import functools
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from firedrake.petsc import PETSc
 from mpi4py import MPI
 from pyop2 import op2
+from pyop2.global_kernel import compile_global_kernel
 
-_C_TYPES = {"float64": "double", "int32": "int", "int64": "long"}
+_C_TYPES = {"float64": "double", "float32": "float", "int32": "int", "int64": "long"}
 _ENTRY = "static inline void {0}(const int *batch, const void *a) {{ {1}(batch, a); }}\n"
 
 
@@ -75,9 +78,28 @@ class Program:
             op2.Dat(batch_set, numbers, dtype=np.int32)(op2.READ),
             self._struct(op2.READ),
         )
-        # The parloop holds only addresses, so it has to keep their owner alive.
-        parloop.program = self
-        return parloop
+        return _KeptLoop(self, parloop, kernel)
+
+
+class _KeptLoop:
+    """Calls a parloop's compiled code directly.
+
+    It has no halos or reductions for PyOP2 to look after, and the general call costs as much as a
+    kernel takes for several thousand nodes.
+    """
+
+    def __init__(self, program: Program, parloop: Any, kernel: str) -> None:
+        self._owners = program, parloop  # The code is given addresses only.
+        self._event = PETSc.Log.Event("MHD" + kernel.title().replace("_", ""))
+        self._code: Callable[[], None] | None = None
+
+    def __call__(self) -> None:
+        if self._code is None:
+            parloop = self._owners[1]
+            code = compile_global_kernel(parloop.global_kernel, parloop.comm)
+            self._code = functools.partial(code, 0, parloop.iterset.size, *parloop.arglist)
+        with self._event:
+            self._code()
 
 
 def cell_subset(mesh: Any, cells: np.ndarray) -> Any:

@@ -42,7 +42,7 @@ class GraphViscosity:
     """
 
     viscosity: Literal["commutator", "entropy", "first-order"] = "commutator"
-    relaxation: float = 0.02
+    relaxation: float = 0.1
 
     def __post_init__(self) -> None:
         if self.viscosity not in VISCOSITIES:
@@ -66,10 +66,11 @@ class _Stepper:
         graph = self._graph = Graph(data.cells, boundary.open_nodes, boundary.open_normals)
         unknowns = data.components + 2
         self._stage, self._start = zeros(graph.rows, unknowns), zeros(graph.rows, unknowns)
-        self._records = {n: zeros(graph.rows, RECORD) for n in ("node", "rate", "exchange", "bounds")}
+        self._records = {
+            n: zeros(graph.rows, RECORD) for n in ("node", "rate", "exchange", "bounds")
+        }
         self._viscosity = zeros(len(graph.pair_batches) * graph.lanes)
         self._extremes = zeros(2, graph.lanes)
-        K = [float(k) for k in os.environ.get("KK", "2,1,0.01,1").split(",")]
         program = Program(
             self._comm,
             SOURCES,
@@ -96,7 +97,7 @@ class _Stepper:
                 "relaxation": settings.relaxation,
                 "tau": 0.0,
                 "weight": 1.0,
-                **{f"k{i+1}": k for i, k in enumerate(K)},
+                "k3": float(os.environ.get("K3", 1)),
             },
         )
         self._numbers = program.numbers

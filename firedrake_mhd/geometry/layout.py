@@ -65,6 +65,13 @@ class Layout:
         rows[ghost] = self._first_ghost + np.searchsorted(self._ghosts, numbers[ghost])
         return rows
 
+    def global_numbers(self, rows: np.ndarray) -> np.ndarray:
+        """The inverse of :meth:`local`."""
+        numbers = rows + self._first
+        ghost = rows >= self._first_ghost
+        numbers[ghost] = self._ghosts[rows[ghost] - self._first_ghost]
+        return numbers
+
     def update(self, *arrays: np.ndarray) -> None:
         """Copy the owners' rows to their ghosts."""
         if self._forest is not None:

@@ -11,7 +11,6 @@ import numpy as np
 import ufl
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
-from scipy import sparse
 
 from ..boundaries import Outflow, Patch
 from ..boundary_nodes import BoundaryNodes, BoundaryState
@@ -21,6 +20,7 @@ from ..spaces import FieldSpaces
 from ..state import State, field_parts
 from . import forms
 from .equations import Equations
+from .matrices import block_diagonal, scale_matrix
 from .open_facets import facet_degree
 from .systems import CoupledSystem
 
@@ -31,7 +31,7 @@ class AssembledSystem(CoupledSystem):
     def __init__(
         self, problem: Problem, spaces: FieldSpaces, state: State, equations: Equations
     ) -> None:
-        super().__init__(equations)
+        super().__init__(equations, None)
         cells = self._cells = spaces.cells
         vectors = fd.VectorFunctionSpace(cells.mesh, "CG", 1, dim=spaces.components)
         self._change = fd.Function(fd.MixedFunctionSpace([vectors, *spaces.parts]))
@@ -49,13 +49,14 @@ class AssembledSystem(CoupledSystem):
         ).assemble
         self._jacobian = self._assemble_jacobian()
         self.matrix = self._jacobian.petscmat.duplicate()
-        self._shaped = False
 
     def _form(self, problem: Problem, spaces: FieldSpaces, state: State, lumped: Any) -> Any:
         cells, boundary = spaces.cells, discretised(problem).boundary
         velocity_change, *parts = fd.split(self._change)
         velocity_test, *tests = fd.TestFunctions(self._change.function_space())
-        old, change, test = (lifted(spaces.as_vector(p)) for p in (field_parts(state), parts, tests))
+        old, change, test = (
+            lifted(spaces.as_vector(p)) for p in (field_parts(state), parts, tests)
+        )
         velocity_test, old_velocity = lifted(velocity_test), lifted(self._old_velocity)
         velocity, field = old_velocity + lifted(velocity_change) / 2, old + change / 2
         current = curl(old, cells.dimension) + curl(change, cells.dimension) / 2
@@ -77,8 +78,12 @@ class AssembledSystem(CoupledSystem):
             fast = fd.sqrt(sound**2 + permeability * fd.dot(far, far) / density)
             subfast = forms.subfast_fraction(old_velocity, fast, normal)
             ds = _measure(spaces, boundary, patch)
-            induction += forms.outflow_induction(velocity, field, far, old_velocity, normal, test, ds)
-            force += forms.surface_force(permeability, field, far, subfast, normal, velocity_test, ds)
+            induction += forms.outflow_induction(
+                velocity, field, far, old_velocity, normal, test, ds
+            )
+            force += forms.surface_force(
+                permeability, field, far, subfast, normal, velocity_test, ds
+            )
         return (
             forms.inertia(self._density, lifted(velocity_change), velocity_test, lumped)
             + forms.mass(change, test, dx)
@@ -97,14 +102,13 @@ class AssembledSystem(CoupledSystem):
         self._scale = np.concatenate([self.velocity_scale.repeat(count), equations.loops.scale])
 
         # The boundary nodes' rows are projected, and what that removes is put back as a diagonal.
-        kept = np.tile(np.eye(count), (len(mobility.mass), 1, 1))
-        kept[mobility.nodes] = mobility.projections
+        kept = mobility.all_projections()
         added = np.zeros_like(kept)
         added[mobility.nodes] = mobility.resistances / mobility.mass[mobility.nodes, None]
         added[mobility.nodes] -= mobility.projections
         kept *= (self.velocity_scale / equations.permeability)[..., None]
-        self._rows = _block_diagonal(self._cells.comm, kept, equations.loops.scale)
-        self._added = _block_diagonal(self._cells.comm, added, 1 - free)
+        self._rows = block_diagonal(self._cells.comm, kept, equations.loops.scale)
+        self._added = block_diagonal(self._cells.comm, added, 1 - free)
 
     def residual(self, unknowns: np.ndarray, out: np.ndarray) -> None:
         with self._change.dat.vec_wo as change:
@@ -122,9 +126,7 @@ class AssembledSystem(CoupledSystem):
     def linearise(self) -> None:
         self._assemble_jacobian(tensor=self._jacobian)
         product = self._rows.matMult(self._jacobian.petscmat)
-        scale = product.createVecRight()
-        scale.array[:] = self._scale
-        product.diagonalScale(None, scale)
+        scale_matrix(product, None, self._scale)
         product.axpy(1, self._added)
         self.matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
         product.copy(self.matrix, structure=PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
@@ -161,15 +163,3 @@ class _SignedMeasures:
 
     def __rmul__(self, integrand: Any) -> Any:
         return functools.reduce(operator.add, (sign * integrand * ds for sign, ds in self._terms))
-
-
-def _block_diagonal(comm: Any, blocks: np.ndarray, diagonal: np.ndarray) -> Any:
-    count, width, _ = blocks.shape
-    nodal = sparse.bsr_array(
-        (blocks, np.arange(count), np.arange(count + 1)), shape=(count * width,) * 2
-    )
-    local = sparse.block_diag([nodal, sparse.diags_array(diagonal)], format="csr")
-    size = local.shape[0]
-    first = comm.exscan(size) or 0
-    csr = (local.indptr, local.indices + first, local.data)
-    return PETSc.Mat().createAIJ(((size, None), (size, None)), csr=csr, comm=comm)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -72,7 +73,7 @@ class CellLoops:
                 "point_velocity": zeros(batches, points, components, lanes),
                 "point_current": zeros(batches, constants["CURL_POINTS"], curls, lanes),
             },
-            numbers={"tau": 0.0, "permeability": problem.permeability, "damping": damping},
+            numbers={"tau": 1.0, "permeability": problem.permeability, "damping": damping},
         )
         self.numbers = program.numbers
         every = range(batches)
@@ -90,3 +91,17 @@ class CellLoops:
         self.mass_diagonal = self.result[: numbering.owned].copy()
         # Solvers work on H / scale, whose square is an energy in any units and on any mesh.
         self.scale = numbering.free / np.sqrt(self.mass_diagonal)
+        self.dof_volumes = self._dof_volumes()
+
+    def _dof_volumes(self) -> np.ndarray:
+        """The mean volume of the cells of each owned degree of freedom."""
+        cells, dofs, layout = self.cells, self.numbering.dofs, self.numbering.layout
+        centre = cells.corners.mean(axis=0, keepdims=True)
+        volumes = np.abs(np.linalg.det(cells.jacobians(centre)[:, 0]))
+        volumes /= math.factorial(cells.dimension) if cells.simplex else 1
+        sums = np.zeros((layout.size, 2))
+        for column in dofs.T:
+            sums[:, 0] += np.bincount(column, volumes, layout.size)
+            sums[:, 1] += np.bincount(column, minlength=layout.size)
+        layout.accumulate(sums)
+        return sums[: layout.owned, 0] / sums[: layout.owned, 1]

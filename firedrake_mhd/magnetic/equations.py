@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..compiled.batches import clear
 from ..problem import Problem, discretised
 from ..spaces import FieldSpaces
 from .cell_loops import CellLoops
@@ -44,12 +45,9 @@ class Equations:
             self._facets.append(self._outflow)
 
     def begin(self, density: np.ndarray, time: float, dt: float) -> None:
-        """Set up a step, once `old_velocity` and the loops' field and resistivity are set."""
+        """Set up a step, once `old_velocity` and the loops' field, velocity and resistivity are set."""
         self.dt = self.loops.numbers.tau = dt
         drag = None
-        if self._outflow is not None:
-            self.velocity[:] = self.old_velocity
-            self._nodes.update(self.loops.velocity)
         for facets in self._facets:
             facets.begin(time + dt / 2)
         if self._outflow is not None:
@@ -60,11 +58,15 @@ class Equations:
         """Set `force` at the midpoint of a change of H; or twice its derivative, at the last one."""
         loops = self.loops
         self._load(change)
-        loops.force.fill(0)
+        clear(loops.force)
         (loops.lorentz_force_action if derivative else loops.lorentz_force)()
         for facets in self._facets:
             facets.add_force(derivative)
         self._nodes.accumulate(loops.force)
+
+    def clear_change(self) -> None:
+        """Make the variation of H zero, for the derivative of :meth:`induction`."""
+        clear(self.loops.increment)
 
     def induction(self, out: np.ndarray, derivative: bool = False) -> None:
         """The induction equation's residual or derivative, for the change just given."""
@@ -86,17 +88,21 @@ class Equations:
     def heat(self) -> np.ndarray:
         """The Joule heat per volume at the owned nodes, for the last residual."""
         loops = self.loops
-        loops.heat.fill(0)
+        clear(loops.heat)
         loops.joule_heat()
         self._nodes.accumulate(loops.heat)
-        return self.permeability * self.dt * loops.heat[: self._nodes.owned] / loops.cells.lumped_mass
+        return (
+            self.permeability * self.dt * loops.heat[: self._nodes.owned] / loops.cells.lumped_mass
+        )
 
     def energy_entered(self, velocity_change: np.ndarray) -> float:
         """This rank's share of the energy that crossed the boundary, for the last residual."""
         if not self._facets:
             return 0.0
         duration = self.permeability * self.dt
-        work = self.mobility.boundary_work(self.old_velocity, velocity_change, duration * self.force)
+        work = self.mobility.boundary_work(
+            self.old_velocity, velocity_change, duration * self.force
+        )
         return work + duration * sum(facets.power() for facets in self._facets)
 
     def _load(self, change: np.ndarray) -> None:
@@ -104,7 +110,7 @@ class Equations:
         self._dofs.update(self.loops.increment)
 
     def _integrate(self, kernel: Callable[[], None]) -> None:
-        self.loops.result.fill(0)
+        clear(self.loops.result)
         kernel()
 
     def _unload(self, out: np.ndarray) -> None:

@@ -17,8 +17,9 @@ from ..problem import Problem, discretised
 from ..spaces import FieldSpaces
 from ..state import State, field_parts
 from .equations import Equations
+from .matrices import Shell, shell_matrix
 from .numbering import on_facets
-from .preconditioner import MassPreconditioner, Shell, shell_matrix
+from .preconditioner import MassPreconditioner
 from .survey import Survey
 
 _CLEAN = 3e-13  # A weak divergence that needs no correction.

@@ -50,6 +50,17 @@ class Mobility:
         self.resistances += self._drag @ free / 2
         self._mobilities = np.linalg.solve(self.resistances, free)
 
+    def all_projections(self) -> np.ndarray:
+        """The projection of every owned node."""
+        projections = np.tile(np.eye(self.projections.shape[1]), (len(self._lumped_mass), 1, 1))
+        projections[self.nodes] = self.projections
+        return projections
+
+    def project(self, vectors: np.ndarray) -> np.ndarray:
+        """Apply the projections in place."""
+        vectors[self.nodes] = _apply(self.projections, vectors[self.nodes])
+        return vectors
+
     def response(self, force: np.ndarray, duration: float, out: np.ndarray) -> None:
         """The change of velocity that a force causes in some time, with no drag at the old one."""
         np.multiply(force, self._inverse_mass, out=out)

@@ -11,16 +11,18 @@ from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
 from ..errors import StepRefused
-from .preconditioner import Shell
+from .cell_loops import CellLoops
+from .matrices import Shell
 from .systems import System
 
 _DEFAULTS = {
     "snes_type": "newtonls",
     "snes_linesearch_type": "basic",
-    "snes_rtol": 1e-10,
+    "snes_rtol": 1e-9,
     "snes_atol": 0.0,
     "snes_max_it": 25,
 }
+_ROUND_OFF = 4e-16
 _Reason = PETSc.SNES.ConvergedReason
 _REASONS = {value: name for name, value in vars(_Reason).items() if name.startswith("DIVERGED")}
 
@@ -29,25 +31,36 @@ class Newton:
     """Solves until the residual is `snes_rtol` times the change that the step makes.
 
     Both are square roots of energies, so the test holds in any units, and for a small
-    perturbation of a huge field.
+    perturbation of a huge field. The residual must also be small at every point, compared with
+    the field, since that is what bounds the weak divergence.
 
     Attributes:
         unknowns: The first guess before :meth:`solve`, and the solution after it.
+        residual: What the solution leaves.
+        change: The size of the solution.
         used_options: The names of the options that PETSc has read.
     """
 
     def __init__(
-        self, system: System, defaults: Mapping[str, Any], chosen: Mapping[str, Any], prefix: str
+        self,
+        system: System,
+        loops: CellLoops,
+        defaults: Mapping[str, Any],
+        chosen: Mapping[str, Any],
+        prefix: str,
     ) -> None:
-        self.system = system
-        self.unknowns, residual = system.matrix.createVecs()
+        self.system, self._comm = system, loops.cells.comm
+        self._to_pointwise, self._root_volume = loops.dof_volumes**-0.5, loops.cells.volume**0.5
+        self.unknowns, self.residual = system.matrix.createVecs()
         snes = self._snes = PETSc.SNES().create(system.matrix.comm)
-        snes.setFunction(self._residual, residual)
+        snes.setFunction(self._residual, self.residual)
         snes.setJacobian(self._jacobian, system.matrix)
         snes.setConvergenceTest(self._converged)
         if system.precondition is not None:
             snes.ksp.pc.setType("python")
             snes.ksp.pc.setPythonContext(Shell(system.precondition))
+        if "ksp_type" in chosen:
+            defaults = {name: value for name, value in defaults.items() if name != "ksp_pc_side"}
         self._options = OptionsManager({**_DEFAULTS, **defaults, **chosen}, prefix)
         self.used_options: set[str] = set()
         self._adapts_ksp = not {"ksp_rtol", "snes_ksp_ew"} & {*chosen}
@@ -62,14 +75,14 @@ class Newton:
                 snes.ksp.pc.setFieldSplitIS((str(number), indices))
         self.iterations = np.zeros(2, dtype=int)
 
-    def solve(self, round_off: float, extra_change: Any = None) -> None:
+    def solve(self, owed: np.ndarray | float, field: float) -> None:
         """Solve, or raise StepRefused. Adds the Newton and Krylov iterations to `iterations`.
 
         Args:
-            round_off: A residual that cannot be told from zero.
-            extra_change: Returns the size of changes that are not among the unknowns.
+            owed: Is added to the residual of H's equation.
+            field: The norm of H.
         """
-        self._round_off, self._extra_change = round_off, extra_change
+        self._owed, self._field = owed, field
         with self._inserted_options():
             self._snes.solve(None, self.unknowns)
         self.iterations += self._snes.getIterationNumber(), self._snes.getLinearSolveIterations()
@@ -85,23 +98,29 @@ class Newton:
             self.used_options |= {n for n in self._options.parameters if database.used(prefix + n)}
 
     def _residual(self, _: Any, unknowns: Any, out: Any) -> None:
-        self.system.residual(unknowns.array_r, out.array_w)
+        residual = out.array_w
+        self.system.residual(unknowns.array_r, residual)
+        residual[self.system.fields["magnetic"]] += self._owed
 
     def _jacobian(self, _: Any, unknowns: Any, matrix: Any, *__: Any) -> None:
         self.system.linearise()
 
     def _converged(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
-        import os
-        K = [float(k) for k in os.environ.get("KN", "1e-4,0.3").split(",")]
         residual = norms[2]
         if not np.isfinite(residual):
             return _Reason.DIVERGED_FUNCTION_NANORINF
         rtol, atol, _, most = snes.getTolerances()
-        change = np.hypot(self.unknowns.norm(), self._extra_change() if self._extra_change else 0)
-        if residual <= rtol * change:
-            return _Reason.CONVERGED_FNORM_RELATIVE
-        if residual <= max(atol, self._round_off):
-            return _Reason.CONVERGED_FNORM_ABS
+        self.change, peak = self._measure()
+        rms_field = np.hypot(self._field, self.change) / self._root_volume
+        # The weak divergence is about half of the peak error over the field.
+        wanted = rtol * min(self.change, 0.06 * rms_field * residual / peak if peak else np.inf)
+        floor = max(atol, _ROUND_OFF * self._field)
+        if residual <= max(wanted, floor):
+            return (
+                _Reason.CONVERGED_FNORM_RELATIVE
+                if residual <= wanted
+                else _Reason.CONVERGED_FNORM_ABS
+            )
         if iteration >= most:
             return _Reason.DIVERGED_MAX_IT
         if iteration == 0:
@@ -109,7 +128,15 @@ class Newton:
         elif residual > 1e4 * self._first_residual:
             return _Reason.DIVERGED_DTOL
         if self._adapts_ksp:
-            # Solve no further than the nonlinear error that will remain, or than is needed.
-            needed = max(rtol * change, atol, self._round_off) / residual
-            snes.ksp.setTolerances(rtol=max(K[1] * needed, K[0] if iteration == 0 else 1e-8))
+            # Solve no further than is needed, or than the nonlinear error that will remain.
+            needed = 0.5 * max(wanted, floor) / residual
+            snes.ksp.setTolerances(rtol=max(needed, 3e-4 if iteration == 0 else 1e-8))
         return _Reason.CONVERGED_ITERATING
+
+    def _measure(self) -> tuple[float, float]:
+        """The size of the change, and the largest pointwise error of H that the residual means."""
+        errors = self.residual.array_r[self.system.fields["magnetic"]] * self._to_pointwise
+        peak = max(errors.max(initial=0), -errors.min(initial=0))
+        shares = np.empty((self._comm.size, 2))
+        self._comm.Allgather(np.array([self.system.energy(self.unknowns.array_r), peak]), shares)
+        return np.sqrt(shares[:, 0].sum()), shares[:, 1].max()

@@ -95,7 +95,9 @@ class InflowFacets:
     def add_induction(self, derivative: bool) -> None:
         """Add the boundary term to the induction equation's residual."""
         if not derivative:
-            self._trace.field.add_tested(self._loops.numbers.tau * self._electric, self._loops.result)
+            self._trace.field.add_tested(
+                self._loops.numbers.tau * self._electric, self._loops.result
+            )
 
     def power(self) -> float:
         """The energy that enters per time, over μ."""
@@ -133,7 +135,7 @@ class OutflowFacets:
         """Add the surface force over μ, or twice its derivative, as the cells' kernel does."""
         trace, normals = self._trace, self._trace.normals
         if derivative:
-            change = self._change = trace.field.values(self._loops.increment)
+            change = trace.field.values(self._loops.increment)
             force = _sheet_force(normals, self._jump, change)
             force += _sheet_force(normals, change, self._field)
         else:
@@ -150,7 +152,7 @@ class OutflowFacets:
         trace, normals = self._trace, self._trace.normals
         velocity = trace.nodal.values(self._loops.velocity)
         electric = _turned(normals, self._field, velocity)
-        jump = self._change / 2 if derivative else self._jump
+        jump = trace.field.values(self._loops.increment) / 2 if derivative else self._jump
         if derivative:
             electric += _turned(normals, jump, self._velocity)
         electric -= self._entering * (jump - _dot(jump, normals) * normals)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import firedrake as fd
@@ -12,9 +11,8 @@ from firedrake.petsc import PETSc
 from ..spaces import FieldSpaces
 from . import forms
 from .cell_loops import CellLoops
+from .matrices import Operator, as_operator, block_diagonal, scale_matrix
 from .vertex_blocks import VertexBlocks
-
-Operator = Callable[[np.ndarray, np.ndarray], None]
 
 
 class MassPreconditioner:
@@ -26,9 +24,12 @@ class MassPreconditioner:
 
     def __init__(self, spaces: FieldSpaces, loops: CellLoops) -> None:
         self._along, self._across_factor = loops.numbering.slices[0], 1.0
+        self._loops = loops
         self._solve_along: Operator | None = None
+        self._blocks = None
         if (spaces.family, spaces.degree) == ("N2curl", 1):
-            self._solve_along = VertexBlocks(spaces, loops).apply
+            self._blocks = VertexBlocks(spaces, loops)
+            self._solve_along = self._blocks.apply
             self._across_factor = 0.5  # Lumped too, so that both parts have one spectrum.
         elif spaces.family in ("N1curl", "N2curl"):
             self._solve_along = _incomplete_cholesky(spaces, loops)
@@ -42,48 +43,31 @@ class MassPreconditioner:
         self._solve_along(load[self._along], out[self._along])
         np.multiply(load[across], self._across_factor, out=out[across])
 
+    def apply_sparse(self, load: np.ndarray, out: np.ndarray) -> None:
+        """Multiply by R' R, for the R of :meth:`sparse_root`."""
+        if self._blocks is None:
+            out[:] = load
+        else:
+            self.apply(load, out)
+
+    def sparse_root(self) -> Any:
+        """A sparse R for which R' R is near the inverse of the mass matrix."""
+        if self._blocks is None:
+            ones = np.ones((self._loops.numbering.owned, 1, 1))
+            return block_diagonal(self._loops.cells.comm, ones)
+        return self._blocks.root(self._across_factor)
+
 
 def _incomplete_cholesky(spaces: FieldSpaces, loops: CellLoops) -> Operator:
     space, rows = spaces.parts[0], loops.numbering.slices[0]
     form = forms.mass(fd.TrialFunction(space), fd.TestFunction(space), fd.dx)
     matrix = fd.assemble(form, mat_type="aij").petscmat
-    scale, fixed = matrix.createVecs()
-    scale.array[:], fixed.array[:] = loops.scale[rows], 1 - loops.numbering.free[rows]
-    matrix.diagonalScale(scale, scale)
+    scale_matrix(matrix, loops.scale[rows], loops.scale[rows])
+    fixed = matrix.createVecRight()
+    fixed.array[:] = 1 - loops.numbering.free[rows]
     matrix.setDiagonal(fixed, PETSc.InsertMode.ADD_VALUES)
     factors = PETSc.PC().create(PETSc.COMM_SELF)
     factors.setType("icc")
     factors.setFactorLevels(1)
     factors.setOperators(matrix.getDiagonalBlock())
     return as_operator(factors.apply, factors.getOperators()[0])
-
-
-def as_operator(apply: Callable[[Any, Any], None], matrix: Any) -> Operator:
-    """An operation on a matrix's PETSc vectors as one on their arrays."""
-    source, target = matrix.createVecs()
-
-    def operator(load: np.ndarray, out: np.ndarray) -> None:
-        source.array[:] = load
-        apply(source, target)
-        out[:] = target.array_r
-
-    return operator
-
-
-class Shell:
-    """The context of a Python matrix or preconditioner that works on arrays."""
-
-    def __init__(self, operator: Operator) -> None:
-        self._operator = operator
-
-    def mult(self, _: Any, source: Any, target: Any) -> None:
-        """PETSc's name for a matrix's action."""
-        self._operator(source.array_r, target.array_w)
-
-    apply = mult
-
-
-def shell_matrix(comm: Any, size: int, operator: Operator) -> Any:
-    """A square PETSc matrix with `size` rows on this rank, known by its action."""
-    matrix = PETSc.Mat().createPython(((size, None), (size, None)), Shell(operator), comm=comm)
-    return matrix.setUp()

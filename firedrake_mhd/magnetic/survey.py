@@ -75,7 +75,7 @@ class Survey:
         layout.accumulate(self._loops.divergence)
         return self._loops.divergence[: layout.owned]
 
-    def set_resistivity(self, state: State, velocity: np.ndarray) -> WaveRates:
+    def set_resistivity(self, state: State, velocity: np.ndarray, dt: float) -> WaveRates:
         """Set the cells' resistivity for a step from this state."""
         self.measure(state)
         loops, unknowns = self._loops, state.conserved.dat.data_ro
@@ -85,7 +85,9 @@ class Survey:
         gas[:, 0] = density
         gas[:, 1] = self._gas.sound_speed(density, pressure)
         gas[:, 2] = np.sqrt(speed_squared)
-        loops.cells.layout.update(loops.gas)
+        loops.velocity[: len(density)] = velocity
+        loops.cells.layout.update(loops.gas, loops.velocity)
+        loops.numbers.tau = dt
         loops.totals[1:] = 0
         loops.resistivity_and_speeds()
         rates = loops.totals[1:].max(axis=1)

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .equations import Equations
-from .preconditioner import Operator, shell_matrix
+from .matrices import Operator, shell_matrix
 
 
 class System(Protocol):
@@ -20,7 +20,7 @@ class System(Protocol):
     Attributes:
         matrix: The Jacobian.
         precondition: The default preconditioner, or None to leave the choice to PETSc's options.
-        fields: The rows of the velocity and of H, if the velocity is among the unknowns.
+        fields: The rows of the velocity, if it is among the unknowns, and of H.
     """
 
     matrix: Any
@@ -38,6 +38,9 @@ class System(Protocol):
 
     def velocity_change(self, unknowns: np.ndarray) -> np.ndarray:
         """The change of the nodal velocities, for the unknowns of the last residual."""
+
+    def energy(self, unknowns: np.ndarray) -> float:
+        """This rank's share of the squared norm of both changes, for the same unknowns."""
 
 
 class ReducedSystem:
@@ -67,6 +70,11 @@ class ReducedSystem:
     def velocity_change(self, unknowns: np.ndarray) -> np.ndarray:
         return self._change
 
+    def energy(self, unknowns: np.ndarray) -> float:
+        equations = self._equations
+        kinetic = (equations.mobility.mass[:, 0] @ self._change**2).sum()
+        return float(unknowns @ unknowns + kinetic / equations.permeability)
+
     def _act(self, variation: np.ndarray, out: np.ndarray) -> None:
         equations = self._equations
         equations.compute_force(variation, derivative=True)
@@ -77,14 +85,14 @@ class ReducedSystem:
 class CoupledSystem:
     """The equations of the velocity and of H together, the velocity's rows first."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, precondition: Operator | None) -> None:
         self._equations = equations
         split = equations.velocity.size
         self.fields = {
             "velocity": slice(0, split),
             "magnetic": slice(split, split + len(equations.increment)),
         }
-        self.precondition: Operator | None = None
+        self.precondition: Operator | None = precondition
         self.matrix = shell_matrix(
             equations.loops.cells.comm, self.fields["magnetic"].stop, self._act
         )
@@ -104,10 +112,23 @@ class CoupledSystem:
         rows = unknowns[self.fields["velocity"]]
         return self.velocity_scale * rows.reshape(self._equations.velocity.shape)
 
-    def store_imbalance(self, imbalance: np.ndarray, out: np.ndarray) -> None:
-        """Scale the momentum equation's residual into its rows."""
-        scaled = imbalance * (self.velocity_scale / self._equations.permeability)
-        out[self.fields["velocity"]] = scaled.ravel()
+    def energy(self, unknowns: np.ndarray) -> float:
+        return float(unknowns @ unknowns)
+
+    def push(self, field: np.ndarray, out: np.ndarray) -> None:
+        """Multiply by minus the Jacobian's block from H to the velocity."""
+        equations = self._equations
+        equations.compute_force(field, derivative=True)
+        force = equations.mobility.project(equations.force)
+        out[:] = (force * (equations.dt / 2 * self.velocity_scale)).ravel()
+
+    def induce(self, velocity: np.ndarray, out: np.ndarray) -> None:
+        """Multiply by the Jacobian's block from the velocity to H."""
+        equations = self._equations
+        equations.velocity[:] = velocity.reshape(equations.velocity.shape)
+        equations.velocity *= self.velocity_scale / 2
+        equations.clear_change()
+        equations.induction(out, derivative=True)
 
     def _act(self, variation: np.ndarray, out: np.ndarray) -> None:
         self._evaluate(variation, out, derivative=True)
@@ -122,5 +143,6 @@ class CoupledSystem:
         if not derivative:
             imbalance[mobility.nodes] -= mobility.drag_impulse
             equations.velocity += equations.old_velocity
-        self.store_imbalance(imbalance, out)
+        imbalance *= self.velocity_scale / equations.permeability
+        out[self.fields["velocity"]] = imbalance.ravel()
         equations.induction(out[self.fields["magnetic"]], derivative)

@@ -16,7 +16,9 @@ def field_basis(spaces: FieldSpaces, points: np.ndarray) -> tuple[np.ndarray, np
     values, curls = [], []
     for number, part in enumerate(spaces.parts):
         value, gradient = reference.tabulate(part, points)
-        components = slice(dimension + number - 1, dimension + number) if number else slice(dimension)
+        components = (
+            slice(dimension + number - 1, dimension + number) if number else slice(dimension)
+        )
         full, slopes = np.zeros((*value.shape[:2], 3)), np.zeros((*value.shape[:2], 3, 3))
         full[..., components] = value
         slopes[..., components, :dimension] = gradient
@@ -32,6 +34,7 @@ def kernel_tables(spaces: FieldSpaces) -> tuple[dict[str, Any], np.ndarray]:
     values, curls = field_basis(spaces, points)
     constant_curl = cells.affine and np.allclose(curls, curls[:1], rtol=0, atol=1e-12)
     gradients = reference.tabulate(spaces.potential, points)[1][:, :, 0]
+    centre = cells.corners.mean(axis=0, keepdims=True)
     map_points = points[:1] if cells.affine else points
     constants = {
         "DIMENSION": cells.dimension,
@@ -44,6 +47,7 @@ def kernel_tables(spaces: FieldSpaces) -> tuple[dict[str, Any], np.ndarray]:
         "CURL_POINTS": 1 if constant_curl else len(points),
         "weight": weights,
         "shape": reference.tabulate(cells.nodal_space, points)[0][..., 0],
+        "slope": reference.tabulate(cells.nodal_space, centre)[1][0, :, 0],
         "gradient": gradients,
         **_by_component("basis", values),
         **_by_component("curl", curls),

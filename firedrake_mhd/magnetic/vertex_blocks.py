@@ -6,87 +6,115 @@ block a vertex. The true mass matrix lies within a factor d + 2 of it, on cells 
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from mpi4py import MPI
 
-from ..compiled.batches import batch_count, zeros
+from ..compiled.batches import batch_count, clear, zeros
 from ..compiled.parloops import Program
 from ..geometry import reference
 from ..geometry.layout import Layout
 from ..spaces import FieldSpaces
 from .cell_loops import KERNELS, CellLoops
+from .matrices import sparse_matrix
 
 _CHUNK = 2048  # batches
 
 
 class VertexBlocks:
-    """Applies the inverse to the first part of a scaled vector."""
+    """Applies the inverse to the first part of a scaled vector. A slot is one end of an edge."""
 
     def __init__(self, spaces: FieldSpaces, loops: CellLoops) -> None:
         cells, numbering, lanes = loops.cells, loops.numbering, loops.lanes
+        self._loops, self._rows = loops, numbering.slices[0]
         to_moments, (vertices, ends, matrices) = _corner_matrices(spaces, loops)
         # An end is numbered 2 * (its edge's first degree of freedom) + (0 or 1).
         span = 2 * cells.comm.allreduce(numbering.owned)
         slots, slot_of = np.unique(vertices[:, None] * span + ends, return_inverse=True)
+        slot_of = slot_of.reshape(ends.shape)
         slot_vertex, slot_end = np.divmod(slots, span)
         edges = slot_end // 2
         self._layout = Layout(cells.comm, numbering.owned, np.concatenate([edges, edges + 1]))
         self._load, self._solution = zeros(self._layout.size + 2), zeros(self._layout.size + 2)
-        self._load[: numbering.owned] = numbering.free
-        self._layout.update(self._load)
         rows = self._layout.local(edges)
-        free = self._load[rows]
+
+        # Scale each slot like its edge, so that single precision holds the numbers in any units.
+        self._load[: numbering.owned] = numbering.free * np.sqrt(loops.mass_diagonal)
+        self._layout.update(self._load)
+        sizes = self._load[rows[:, None] + np.arange(2)]
+        inverse_size = np.divide(1, sizes[:, 0], out=np.zeros(len(rows)), where=sizes[:, 0] > 0)
+        matrices *= inverse_size[slot_of][:, :, None] * inverse_size[slot_of][:, None, :]
+        shares = to_moments.T[slot_end % 2] * sizes * inverse_size[:, None]
 
         count = batch_count(cells.layout.owned, lanes)
         degrees = np.bincount(slot_vertex, minlength=count * lanes)
         place = np.arange(len(slots)) - (np.cumsum(degrees) - degrees)[slot_vertex]
         widths = degrees.reshape(count, lanes).max(axis=1, initial=0)
-        first_slot = np.cumsum([0, *widths])
-        first_entry = np.cumsum([0, *(widths * (widths + 1) // 2)])
-        edge = np.full((first_slot[-1], lanes), self._layout.size, dtype=np.int32)
-        is_second_end = zeros(first_slot[-1], lanes)
-        at = (first_slot[slot_vertex // lanes] + place, slot_vertex % lanes)
-        edge[at], is_second_end[at] = rows, slot_end % 2
-
-        slot_of = slot_of.reshape(ends.shape)
-        matrices *= free[slot_of][:, :, None] * free[slot_of][:, None, :]
-        inverse = zeros(first_entry[-1], lanes)
+        first_slot = np.cumsum([0, *widths], dtype=np.int64)
+        first_entry = np.cumsum([0, *(widths * (widths + 1) // 2)], dtype=np.int64)
+        blocks = self._blocks = {
+            "first_slot": first_slot,
+            "first_entry": first_entry,
+            "edge": np.full((first_slot[-1], lanes), self._layout.size, dtype=np.int32),
+            "share": zeros(first_slot[-1], 2, lanes, dtype=np.float32),
+            "factor": zeros(first_entry[-1], lanes, dtype=np.float32),
+        }
+        slot, lane = first_slot[slot_vertex // lanes] + place, slot_vertex % lanes
+        blocks["edge"][slot, lane], blocks["share"][slot, :, lane] = rows, shares
+        places = place[slot_of]
         for width in np.unique(widths):
             alike = np.flatnonzero(widths == width)
             for batches in np.array_split(alike, batch_count(len(alike), _CHUNK)):
-                entries = _inverses(batches, width, lanes, vertices, place[slot_of], matrices)
-                inverse[first_entry[batches, None] + np.arange(entries.shape[1])] = entries
+                entries = _factors(batches, width, lanes, vertices, places, matrices)
+                blocks["factor"][first_entry[batches, None] + np.arange(entries.shape[1])] = entries
 
-        usual = cells.comm.allreduce(int(np.bincount(widths, minlength=1).argmax()), op=MPI.MAX)
+        usual = cells.comm.allreduce(int(np.bincount(widths, minlength=2).argmax()), op=MPI.MAX)
         self._solve = Program(
             cells.comm,
             [KERNELS / "vertex_blocks.c"],
-            constants={"LANES": lanes, "USUAL_WIDTH": usual, "to_moments": to_moments},
-            arrays={
-                "edge": edge,
-                "is_second_end": is_second_end,
-                "first_slot": first_slot.astype(np.int64),
-                "first_entry": first_entry.astype(np.int64),
-                "inverse": inverse,
-                "load": self._load,
-                "solution": self._solution,
-            },
+            constants={"LANES": lanes, "USUAL_WIDTH": usual},
+            arrays={**blocks, "load": self._load, "solution": self._solution},
             numbers={},
         ).loop("vertex_block_solve", range(count))
-        self._rows = numbering.slices[0]
-        self._unscale = (numbering.free * np.sqrt(loops.mass_diagonal))[self._rows]
 
     def apply(self, load: np.ndarray, out: np.ndarray) -> None:
         """Solve for the owned rows of the first part."""
-        np.multiply(load, self._unscale, out=self._load[self._rows])
+        self._load[self._rows] = load
         self._layout.update(self._load)
-        self._solution.fill(0)
+        clear(self._solution)
         self._solve()
         self._layout.accumulate(self._solution)
-        np.multiply(self._solution[self._rows], self._unscale, out=out)
+        out[:] = self._solution[self._rows]
+
+    def root(self, rest: float) -> Any:
+        """A sparse R for which R' R is this inverse, and `rest` on the other parts' diagonal."""
+        numbering = self._loops.numbering
+        others = self._layout.global_numbers(np.arange(self._rows.stop, numbering.owned))
+        parts: list[Any] = [(np.ones_like(others), others, np.full(len(others), rest**0.5))]
+        widths = np.diff(self._blocks["first_slot"])
+        parts += [self._root_rows(np.flatnonzero(widths == w), w) for w in np.unique(widths)]
+        lengths, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        shape = (len(lengths), numbering.owned)
+        return sparse_matrix(self._loops.cells.comm, shape, lengths, columns, values)
+
+    def _root_rows(self, batches: np.ndarray, width: int) -> tuple[np.ndarray, ...]:
+        """The row lengths, columns and values that batches of one width add to :meth:`root`."""
+        slots = self._blocks["first_slot"][batches, None] + np.arange(width)
+        entries = self._blocks["first_entry"][batches, None] + np.arange(width * (width + 1) // 2)
+        edge, share = (np.moveaxis(self._blocks[name][slots], -1, 1) for name in ("edge", "share"))
+        upper = np.zeros((*edge.shape, width))
+        upper[..., *np.tril_indices(width)[::-1]] = np.swapaxes(
+            self._blocks["factor"][entries], 1, 2
+        )
+        upper[np.abs(upper) < 1e-10 * upper.max(axis=-1, keepdims=True)] = 0
+        values = upper[..., None] * share[:, :, None]
+        rows = np.broadcast_to(edge[:, :, None, :, None] + np.arange(2), values.shape)
+        kept = values != 0
+        return kept.sum(axis=(3, 4)).ravel(), self._layout.global_numbers(rows[kept]), values[kept]
 
 
-def end_basis(spaces: FieldSpaces) -> tuple[np.ndarray, np.ndarray]:
+def _end_basis(spaces: FieldSpaces) -> tuple[np.ndarray, np.ndarray]:
     """The map from an edge's end values to its moments, and that basis at the reference corners."""
     corners, space = spaces.cells.corners, spaces.parts[0]
     values = reference.tabulate(space, corners)[0]
@@ -100,7 +128,7 @@ def end_basis(spaces: FieldSpaces) -> tuple[np.ndarray, np.ndarray]:
 def _corner_matrices(spaces: FieldSpaces, loops: CellLoops) -> tuple[np.ndarray, list[np.ndarray]]:
     """For each corner of a cell at an owned vertex: the vertex, its edges' ends, and a matrix."""
     cells, d = loops.cells, loops.cells.dimension
-    to_moments, basis = end_basis(spaces)
+    to_moments, basis = _end_basis(spaces)
     present = np.array([np.flatnonzero(corner.any(axis=1)) for corner in basis])
     assert present.shape == (d + 1, d)
     matrices = np.empty((cells.count, d + 1, d, d))
@@ -116,7 +144,7 @@ def _corner_matrices(spaces: FieldSpaces, loops: CellLoops) -> tuple[np.ndarray,
     return to_moments, corners
 
 
-def _inverses(
+def _factors(
     batches: np.ndarray,
     width: int,
     lanes: int,
@@ -124,7 +152,7 @@ def _inverses(
     places: np.ndarray,
     matrices: np.ndarray,
 ) -> np.ndarray:
-    """The lower triangles (batch, entry, lane) of the inverse blocks of batches of one width."""
+    """The Cholesky factors (batch, entry, lane) of the inverse blocks of batches of one width."""
     chosen = np.isin(vertices // lanes, batches, kind="table")
     vertices, places = vertices[chosen], places[chosen]
     block = batches.searchsorted(vertices // lanes) * lanes + vertices % lanes
@@ -134,4 +162,4 @@ def _inverses(
     diagonal = np.einsum("blss->bls", blocks)
     diagonal[diagonal == 0] = 1
     rows, columns = np.tril_indices(width)
-    return np.swapaxes(np.linalg.inv(blocks)[..., rows, columns], 1, 2)
+    return np.swapaxes(np.linalg.cholesky(np.linalg.inv(blocks))[..., rows, columns], 1, 2)

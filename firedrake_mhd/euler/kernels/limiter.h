@@ -1,24 +1,20 @@
 /* Convex limiting: local bounds on density, and a local minimum of the specific entropy. */
 
 /* Turns a node's minima over its pairs into what `largest_fraction` needs. */
-INLINE void set_bounds(Data a, const real *node, const real *sums, real neighbours,
-                       const real *low, real *bounds, real *curvature) {
+INLINE void set_bounds(Data a, const real *node, const real *low, real *bounds, real *curvature) {
   const real rho_min = bounds[RHO_MIN], rho_max = -bounds[MINUS_RHO_MAX];
-  /* Tight bounds cut off smooth extrema. Relax them by terms that are O(h^2) in smooth flow. */
+  /* Tight bounds cut off smooth extrema. Relax them by the squared relative variation over the
+     stencil, which is O(h^2) in smooth flow, but hardly at all across a strong shock. */
   const real range = (rho_max - rho_min) / node[RHO];
   const real variation = range * range - bounds[MINUS_SHEAR] * node[RHO] / (a->gamma * node[P]);
-  const real rho_bend = vabs(sums[RHO_BEND]) / (neighbours * node[RHO]);
-  const real entropy_bend = vabs(sums[ENTROPY_BEND]) / (neighbours * entropy_scale(a, node[ENTROPY]));
-  const real cap = splat(a->relaxation);
-  const real rho_give = vmin(cap, a->k1 * rho_bend + a->k2 * variation);
-  const real entropy_give = vmin(cap, a->k1 * entropy_bend + a->k2 * variation);
-  const real highest = rho_max * (1 + rho_give * free_volume(a, rho_max));
-  const real log_s_min = log_from_entropy(a, bounds[ENTROPY_MIN]) - entropy_give;
+  const real give = vmin(splat(a->relaxation), 2 * variation) / (1 + variation * variation);
+  const real highest = rho_max * (1 + give * free_volume(a, rho_max));
+  const real log_s_min = log_from_entropy(a, bounds[ENTROPY_MIN]) - give;
 
   const real internal = internal_energy(low, bounds + V);
   const real least = vexp(log_s_min + log_isentrope(a, low[0]));
   /* The margins keep round-off from crossing zero when the bounds are tiny. */
-  const real lowest = vmax(rho_min * (1 - rho_give), 1e-12 * low[0]);
+  const real lowest = vmax(rho_min * (1 - give), 1e-12 * low[0]);
   bounds[RHO] = low[0];
   bounds[ROOM_BELOW] = positive(low[0] - lowest);
   bounds[ROOM_ABOVE] = positive(highest - low[0]);

@@ -53,9 +53,9 @@ INLINE real indicator(Data a, const real *node, const real *rate, const real *bo
   const real by_energy = per_energy * rate[ENERGY];
   const real residual = vabs(flux + by_density + by_momentum + by_energy);
   if (SCHEME == COMMUTATOR) {
-    const real guard = a->k3 * viscosity * node[RHO] * node[ENTROPY];
+    const real guard = 0.01 * viscosity * node[RHO] * node[ENTROPY];
     const real terms = vabs(flux) + vabs(by_density) + vabs(by_momentum) + vabs(by_energy);
-    return vmin(splat(1), a->k4 * ratio(residual, terms + guard));
+    return 0.7 * ratio(residual, terms + guard);
   }
   /* The range of rho s, with s counted from its least value plus 1, which frees it of units. */
   const real rho_max = -bounds[MINUS_RHO_MAX];
@@ -81,12 +81,17 @@ KERNEL(euler_low_order_nodes) {
   load_records(a->node, b, node);
   load_records(a->bounds, b, bounds);
   const real kept = indicator(a, node, rate, bounds, sums[VISCOSITY]);
-  const real share =
-      SCHEME == COMMUTATOR ? kept : vmin(splat(1), ratio(kept * neighbours, sums[VISCOSITY]));
+  /* What the mass matrix's correction sees of the low-order viscosity becomes a fourth-order
+     dissipation. In compression it stops the ringing behind weak shocks, which make too little
+     entropy for the commutator; it leaves vortices alone. */
+  const real compression = ratio(vabs(rate[EXPANSION]), sums[STRAIN]);
+  const real share = SCHEME == COMMUTATOR
+                         ? vmax(kept, compression)
+                         : vmin(splat(1), ratio(kept * neighbours, sums[VISCOSITY]));
   EACH(k, UNKNOWNS) rate[k] = inverse_mass * (rate[k] + share * sums[k]);
   rate[INDICATOR] = kept;
   rate[REACH] = neighbours * inverse_mass;
-  set_bounds(a, node, sums, neighbours, u, bounds, rate + CURVATURE);
+  set_bounds(a, node, u, bounds, rate + CURVATURE);
   store_records(a->rate, b, rate);
   store_records(a->bounds, b, bounds);
 }

@@ -17,16 +17,18 @@ INLINE void flux_difference(const real *i, const real *j, const real *direction,
   out[ENERGY] = (i[E] + i[P]) * flow_i - (j[E] + j[P]) * flow_j;
   out[AS_FIRST] = (j[ENTROPY] - i[ENTROPY]) * mass_j;
   out[AS_SECOND] = (j[ENTROPY] - i[ENTROPY]) * mass_i;
+  out[EXPANSION] = flow_j - flow_i;
 }
 
 /* Everything of the low-order scheme that does not depend on the time step. */
 INLINE void sum_low_order(long b, Data a, const real *reverse) {
-  WEIGHTS to_first[RECORD] = {1, 1, 1, 1, 1, 1, 0, 0};
-  WEIGHTS to_second[RECORD] = {1, 1, 1, 1, 1, 0, 1, 0};
+  WEIGHTS to_first[RECORD] = {1, 1, 1, 1, 1, 1, 0, 1};
+  WEIGHTS to_second[RECORD] = {1, 1, 1, 1, 1, 0, 1, 1};
   WEIGHTS same[RECORD] = {1, 1, 1, 1, 1, 1, 1, 1};
-  WEIGHTS opposite[RECORD] = {-1, -1, -1, -1, -1, 1, -1, -1};
+  WEIGHTS opposite[RECORD] = {-1, -1, -1, -1, -1, 1, 1, 1};
   const int *first = a->pairs + 2 * b * LANES, *second = first + LANES;
   const real *direction = (real *)a->direction + b * DIRECTION;
+  prefetch(a->direction, b, DIRECTION, sizeof(double));
   real i[RECORD], j[RECORD], forward[RECORD], backward[RECORD];
   gather_records(a->node, first, i);
   gather_records(a->node, second, j);
@@ -44,13 +46,13 @@ INLINE void sum_low_order(long b, Data a, const real *reverse) {
   }
   add_records(a->rate, second, &sums, reverse ? to_first : to_second);
 
-  real u_i[UNKNOWNS], u_j[UNKNOWNS], exchange[RECORD] = {0};
+  real u_i[UNKNOWNS], u_j[UNKNOWNS], shear[COMPONENTS], exchange[RECORD] = {0};
+  EACH(k, COMPONENTS) shear[k] = j[V + k] - i[V + k];
   conserved(i, u_i);
   conserved(j, u_j);
   EACH(k, UNKNOWNS) exchange[k] = d * (u_j[k] - u_i[k]);
   exchange[VISCOSITY] = d;
-  exchange[RHO_BEND] = j[RHO] - i[RHO];
-  exchange[ENTROPY_BEND] = j[ENTROPY] - i[ENTROPY];
+  exchange[STRAIN] = vsqrt(dot(shear, shear, COMPONENTS)) * direction[DIMENSION];
   sums = as_records(exchange);
   add_records(a->exchange, first, &sums, same);
   add_records(a->exchange, second, &sums, opposite);
@@ -59,8 +61,7 @@ INLINE void sum_low_order(long b, Data a, const real *reverse) {
   /* The bar states' entropy is at least that of one end, so only their density counts. */
   const real mean = 0.5 * (i[RHO] + j[RHO]), bar = mean + ratio(forward[0], 2 * d);
   const real other_bar = reverse ? mean + ratio(backward[0], 2 * d) : bar;
-  real shear[COMPONENTS], bounds[RECORD] = {0};
-  EACH(k, COMPONENTS) shear[k] = j[V + k] - i[V + k];
+  real bounds[RECORD] = {0};
   bounds[RHO_MIN] = vmin(vmin(i[RHO], j[RHO]), vmin(bar, other_bar));
   bounds[MINUS_RHO_MAX] = -vmax(vmax(i[RHO], j[RHO]), vmax(bar, other_bar));
   bounds[ENTROPY_MIN] = vmin(i[ENTROPY], j[ENTROPY]);

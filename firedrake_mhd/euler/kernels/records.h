@@ -4,15 +4,16 @@
 enum { RHO, V, P = 4, E, IMPEDANCE, ENTROPY };
 
 /* a->rate, as sums over pairs: -sum (f_j - f_i) c_ij, then the entropy flux's part of the
-   commutator, from the pairs in which the node comes first and second. */
-enum { AS_FIRST = 5, AS_SECOND };
+   commutator, from the pairs in which the node comes first and second, and
+   sum (v_j - v_i) . c_ij. */
+enum { AS_FIRST = 5, AS_SECOND, EXPANSION };
 /* a->rate, after the low-order update: dU/dt, the viscosity indicator, and for the limiter
    1 / (lambda_i m_i) and the curvature of the isentrope. */
 enum { INDICATOR = 5, REACH, CURVATURE };
 
-/* a->exchange: sum d_ij (U_j - U_i), sum d_ij, and second differences of density and entropy.
+/* a->exchange: sum d_ij (U_j - U_i), sum d_ij, and sum |v_j - v_i| |c_ij|.
    Later, the sum of the limited A_ij. */
-enum { VISCOSITY = 5, RHO_BEND, ENTROPY_BEND };
+enum { VISCOSITY = 5, STRAIN };
 
 /* a->bounds, as minima over pairs. */
 enum { RHO_MIN, MINUS_RHO_MAX, ENTROPY_MIN, MINUS_ENTROPY_MAX, MINUS_SHEAR };

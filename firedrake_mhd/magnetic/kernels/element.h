@@ -92,6 +92,12 @@ INLINE Vector nodal_at(int q, const Vector *corners) {
   return sum;
 }
 
+INLINE Vector mean_of(const Vector *corners) {
+  Vector sum = ZERO;
+  EACH(v, CORNERS) sum = plus(sum, corners[v]);
+  return times(splat(1.0 / CORNERS), sum);
+}
+
 INLINE void test_nodal(const Map *m, int q, Vector f, Vector *corners) {
   EACH(v, CORNERS) corners[v] = plus(corners[v], times(weight[q] * shape[q][v] * m->volume, f));
 }

@@ -9,10 +9,19 @@ INLINE Vector midpoint_current(Data a, long b, int q) {
   return load_vector(a->point_current, b * CURL_POINTS + q % CURL_POINTS, FIRST_CURL, CURLS);
 }
 
+INLINE void prefetch_cells(Data a, long b) {
+  prefetch(a->dofs, b, INDICES, sizeof(int));
+  prefetch(a->nodes, b, CORNERS, sizeof(int));
+  prefetch(a->jacobian, b, MAP_POINTS * DIMENSION * DIMENSION, sizeof(double));
+  prefetch(a->point_field, b, POINTS * COMPONENTS, sizeof(double));
+  prefetch(a->point_current, b, CURL_POINTS * CURLS, sizeof(double));
+}
+
 /* The integral of (j x H) phi_i, or its derivative times 2. */
 INLINE void lorentz(long b, Data a, int derivative) {
   real old[DOFS], change[DOFS];
   Vector force[CORNERS] = {0};
+  prefetch_cells(a, b);
   if (!derivative) gather_field(a, b, a->field, old);
   gather_field(a, b, a->increment, change);
   EACH_POINT(q) {
@@ -39,6 +48,9 @@ INLINE void induction(long b, Data a, int derivative) {
   const real resistivity = ((real *)a->resistivity)[b];
   real change[DOFS], result[DOFS] = {0};
   Vector velocity[CORNERS], mean_electric = ZERO;
+  prefetch_cells(a, b);
+  prefetch(a->point_velocity, b, POINTS * COMPONENTS, sizeof(double));
+  prefetch(a->resistivity, b, 1, sizeof(double));
   gather_field(a, b, a->increment, change);
   gather_nodal(a, b, a->velocity, 0, COMPONENTS, velocity);
   EACH_POINT(q) {

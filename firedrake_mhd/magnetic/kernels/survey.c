@@ -49,31 +49,60 @@ KERNEL(potential_norms) {
   scatter_potential(a, *batch, norms);
 }
 
-/* Each cell's resistivity, and the rates at which waves cross cells. The artificial part acts
-   where the current departs from its nodal average, which in smooth flow makes it O(h^3). */
-KERNEL(resistivity_and_speeds) {
-  const long b = *batch;
-  Vector corners[CORNERS], gas = ZERO;
-  gather_nodal(a, b, a->gas, 0, 3, corners);
-  EACH(v, CORNERS) gas = plus(gas, times(splat(1.0 / CORNERS), corners[v]));
-  const real h = ((real *)a->size)[b], field_squared = ((real *)a->mean_square)[2 * b];
-  const real to_speed = a->permeability / gas.c[DENSITY], alfven = vsqrt(to_speed * field_squared);
-  const real along = vsqrt(to_speed * ((real *)a->mean_square)[2 * b + 1]);
-  const real sound = gas.c[SOUND];
-  real *totals = (real *)a->totals;
-  totals[FAST_RATE] = vmax(totals[FAST_RATE], vsqrt(alfven * alfven + sound * sound) / h);
-  totals[ALFVEN_RATE] = vmax(totals[ALFVEN_RATE], alfven / h);
-  totals[ALONG_RATE] = vmax(totals[ALONG_RATE], along / h);
-
+/* The squared distance of the current from its nodal average, and the squared size of both. */
+INLINE void current_noise(Data a, long b, real *noise, real *size) {
+  Vector corners[CORNERS];
   gather_nodal(a, b, a->mean_current, FIRST_CURL, CURLS, corners);
-  real noise = splat(0);
   double total_weight = 0;
+  *noise = *size = splat(0);
   EACH_POINT(q) {
-    const Vector j = midpoint_current(a, b, q), mean = nodal_at(q, corners);
-    noise += weight[q] * square(VECTOR(j.c[k] - mean.c[k]));
+    const Vector j = midpoint_current(a, b, q), average = nodal_at(q, corners);
+    /* A current that is constant in the cell is not to blame for the average's slope. */
+    const Vector expected = CURL_POINTS == 1 ? mean_of(corners) : average;
+    *noise += weight[q] * square(VECTOR(j.c[k] - expected.c[k]));
+    *size += weight[q] * (square(j) + square(average));
     total_weight += weight[q];
   }
-  const real roughness = vmin(splat(1), h * vsqrt(ratio(noise, total_weight * field_squared)));
-  ((real *)a->resistivity)[b] =
-      ((real *)a->physical_resistivity)[b] + a->damping * h * (gas.c[SPEED] + alfven) * roughness;
+  *noise /= total_weight;
+  *size /= total_weight;
+}
+
+/* (div v)^2 / |grad v|^2, up to 1: near 1 in a shock or a fast wave, and near 0 in a vortex. */
+INLINE real compression(Data a, long b) {
+  Vector velocity[CORNERS], derivative[3] = {0};
+  gather_nodal(a, b, a->velocity, 0, COMPONENTS, velocity);
+  const Map m = map_at(a, b, POINTS / 2);
+  EACH(v, CORNERS) {
+    const Vector hat = combine(m.dual, VECTOR(splat(k < DIMENSION ? slope[v][k] : 0)));
+    EACH(c, 3) derivative[c] = plus(derivative[c], times(velocity[v].c[c], hat));
+  }
+  const real expansion = derivative[0].c[0] + derivative[1].c[1] + derivative[2].c[2];
+  const real strain = square(derivative[0]) + square(derivative[1]) + square(derivative[2]);
+  return vmin(splat(1), ratio(expansion * expansion, strain));
+}
+
+/* Each cell's resistivity, and the rates at which waves cross cells.
+
+   The artificial part is h times a speed that vanishes where the current is smooth. Its terms
+   damp noise that the flow carries, noise at rest, and the ringing behind fast shocks in a cold
+   gas. None grows with a uniform guide field once that outruns the step. */
+KERNEL(resistivity_and_speeds) {
+  const long b = *batch;
+  Vector corners[CORNERS];
+  gather_nodal(a, b, a->gas, 0, 3, corners);
+  const Vector gas = mean_of(corners);
+  const real h = ((real *)a->size)[b], to_speed = a->permeability / gas.c[DENSITY];
+  const real *mean_square = (real *)a->mean_square + 2 * b;
+  const real fast = vsqrt(to_speed * mean_square[0] + gas.c[SOUND] * gas.c[SOUND]);
+  real *totals = (real *)a->totals;
+  totals[FAST_RATE] = vmax(totals[FAST_RATE], fast / h);
+  totals[ALFVEN_RATE] = vmax(totals[ALFVEN_RATE], vsqrt(to_speed * mean_square[0]) / h);
+  totals[ALONG_RATE] = vmax(totals[ALONG_RATE], vsqrt(to_speed * mean_square[1]) / h);
+
+  real noise, size;
+  current_noise(a, b, &noise, &size);
+  const real beyond_sound = vmin(fast - gas.c[SOUND], h / a->tau);
+  const real carriers = gas.c[SPEED] + 10 * beyond_sound * compression(a, b);
+  const real speed = carriers * vsqrt(ratio(noise, size)) + h * vsqrt(to_speed * noise);
+  ((real *)a->resistivity)[b] = ((real *)a->physical_resistivity)[b] + 0.7 * a->damping * h * speed;
 }

@@ -1,0 +1,77 @@
+"""Small bridges between NumPy arrays and PETSc's matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+Operator = Callable[[np.ndarray, np.ndarray], None]
+"""Reads its first array, and writes the result into its second."""
+
+
+class Shell:
+    """The context of a Python matrix or preconditioner that works on arrays."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+
+    def mult(self, _: Any, source: Any, target: Any) -> None:
+        """PETSc's name for a matrix's action."""
+        self._operator(source.array_r, target.array_w)
+
+    apply = mult
+
+
+def shell_matrix(comm: Any, size: int, operator: Operator) -> Any:
+    """A square PETSc matrix with `size` rows on this rank, known by its action."""
+    matrix = PETSc.Mat().createPython(((size, None), (size, None)), Shell(operator), comm=comm)
+    return matrix.setUp()
+
+
+def as_operator(apply: Callable[[Any, Any], None], matrix: Any) -> Operator:
+    """An operation on a matrix's PETSc vectors as one on their arrays."""
+    source, target = matrix.createVecs()
+
+    def operator(load: np.ndarray, out: np.ndarray) -> None:
+        source.array[:] = load
+        apply(source, target)
+        out[:] = target.array_r
+
+    return operator
+
+
+def scale_matrix(matrix: Any, rows: np.ndarray | None, columns: np.ndarray | None) -> None:
+    """Multiply the rows and the columns by factors, in place."""
+    left, right = (
+        None if factors is None else PETSc.Vec().createWithArray(factors.copy(), comm=matrix.comm)
+        for factors in (rows, columns)
+    )
+    matrix.diagonalScale(left, right)
+
+
+def sparse_matrix(
+    comm: Any, shape: tuple[int, int], lengths: np.ndarray, columns: np.ndarray, values: np.ndarray
+) -> Any:
+    """A matrix from this rank's shape, row lengths, and global columns and values row by row."""
+    starts = np.concatenate([[0], np.cumsum(lengths)])
+    csr = (starts.astype(PETSc.IntType), columns.astype(PETSc.IntType), values)
+    return PETSc.Mat().createAIJ(((shape[0], None), (shape[1], None)), csr=csr, comm=comm)
+
+
+def block_diagonal(comm: Any, blocks: np.ndarray, diagonal: np.ndarray | None = None) -> Any:
+    """A matrix with square blocks (block, row, column) on its diagonal, and then single entries."""
+    count, width, _ = blocks.shape
+    diagonal = np.zeros(0) if diagonal is None else diagonal
+    size = count * width + len(diagonal)
+    numbers = np.arange(size) + (comm.exscan(size) or 0)
+    in_blocks = numbers[: count * width].reshape(count, 1, width).repeat(width, axis=1)
+    return sparse_matrix(
+        comm,
+        (size, size),
+        np.repeat([width, 1], [count * width, len(diagonal)]),
+        np.concatenate([in_blocks.ravel(), numbers[count * width :]]),
+        np.concatenate([blocks.ravel(), diagonal]),
+    )
