@@ -42,11 +42,12 @@ class Simulation:
         cfl: The fraction, up to 1, of the Euler solver's largest stable step to take.
         max_dt: A cap on the time step.
         max_fast_courant: A cap on the fast wave's Courant number, to resolve that wave.
-        max_change: A cap on how much one magnetic step changes v and H, as the square root of the
-            change's energy over the total energy. It keeps the step sensible in a cold gas.
+        max_change: Shortens steps that skip over waves which carry much of the energy, as in a
+            cold gas. It caps the relative change of v and H in a step, in units of the cell size
+            over the domain's, but never takes the fast-wave Courant number below 1.
         max_retries: How often one step may be redone before the run fails.
         euler: The Euler solver. The default is `GraphViscosity()`.
-        artificial_resistivity: The strength of the term that damps noise in H. 0 gives the
+        artificial_resistivity: A factor on the term that damps noise in H. 0 gives the
             paper's undamped scheme.
         field_family: "N2curl" (default) or "N1curl" on triangles and tetrahedra. Quadrilaterals
             have "RTCE", and hexahedra "NCE".
@@ -67,10 +68,10 @@ class Simulation:
         cfl: float = 0.9,
         max_dt: float | None = None,
         max_fast_courant: float | None = None,
-        max_change: float | None = 0.1,
+        max_change: float | None = 1.0,
         max_retries: int = 20,
         euler: EulerSolver | None = None,
-        artificial_resistivity: float = 0.05,
+        artificial_resistivity: float = 1.0,
         field_family: str | None = None,
         field_degree: int | None = None,
         solver_parameters: Mapping[str, Any] | None = None,
