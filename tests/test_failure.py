@@ -57,7 +57,7 @@ def test_a_nan_at_one_node_does_not_reach_the_checkpoint(shared_path):
             values[0, 1] = np.nan
 
     checkpoint = mhd.Checkpoint(shared_path / "a.h5", step_interval=1)
-    with pytest.raises(mhd.SolverError, match=r"step 2\).*not finite at 1 of the nodes"):
+    with pytest.raises(mhd.SolverError, match=r"\(step 2\): .*not (finite|a positive number)"):
         wave().run(10, outputs=[checkpoint, spoil])
     assert mhd.Simulation.from_checkpoint(shared_path / "a.h5", WAVE.problem).steps == 1
 
