@@ -22,7 +22,7 @@ class FieldLines:
         import scipy.sparse.linalg  # Firedrake does not import it, and it is slow to.
 
         points, corners = _merged(triangles[..., :2])
-        self._mesh = Triangulation(*points.T, corners)
+        self._mesh = Triangulation(points[:, 0], points[:, 1], corners)
         starts, ends = corners.ravel(), np.roll(corners, 1, axis=1).ravel()
         following = np.roll(triangles, 1, axis=1)
         step, field = (following - triangles)[..., :2], (following + triangles)[..., 2:] / 2
