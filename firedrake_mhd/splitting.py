@@ -91,6 +91,8 @@ class StrangSplitting:
                 report = self._attempt(dt)
             except StepRefused as refusal:
                 self._snapshot.restore()
+                if fault := self._fault():
+                    raise self._failure(fault) from None
                 clock.rejections += 1
                 cause, tried = str(refusal), dt
                 dt *= _MARGIN * refusal.shrink
@@ -109,11 +111,7 @@ class StrangSplitting:
         clock.steps += 1
         clock.dt, clock.fast_courant = dt, report.fast_courant
         clock.caution = min(1.0, dt / stable if retries else _RECOVERY * clock.caution)
-        if self._limits.max_change is not None:
-            too_small = report.change < 1e-3 * self._limits.max_change
-            clock.change_limit = (
-                math.inf if too_small else dt * self._limits.max_change / report.change
-            )
+        clock.change_limit = dt * self._headroom(report)
         return dt
 
     def _proposal(self) -> tuple[float, float]:
@@ -136,17 +134,20 @@ class StrangSplitting:
             raise self._failure(f"the time step is {dt:.3g}, which cannot advance the time")
         self._advance_fluid(time, dt / 2)
         report = self._magnetic.advance(time, dt)
-        if limits.max_change is not None and report.change > 2 * limits.max_change:
-            raise StepRefused(
-                "the magnetic step changed v and H by more than max_change",
-                limits.max_change / report.change,
-            )
+        if (headroom := self._headroom(report)) < 0.5:
+            raise StepRefused("the magnetic step changed v and H by more than max_change", headroom)
         if limits.max_fast_courant is not None and report.fast_courant > limits.max_fast_courant:
             raise StepRefused(
                 "the step exceeded max_fast_courant", limits.max_fast_courant / report.fast_courant
             )
         self._advance_fluid(time + dt / 2, dt / 2)
         return report
+
+    def _headroom(self, report: StepReport) -> float:
+        """By what factor `max_change` would have let the step be longer."""
+        if self._limits.max_change is None or report.change == 0:
+            return math.inf
+        return max(self._limits.max_change / report.change, 1 / report.fast_courant)
 
     def _advance_fluid(self, time: float, dt: float) -> None:
         # Half a kick on either side keeps an atmosphere at rest closest to rest.

@@ -83,6 +83,12 @@ class Cells:
         squares = [((self.vertices[:, i] - self.vertices[:, j]) ** 2).sum(axis=1) for i, j in pairs]
         return np.sqrt(np.min(squares, axis=0))
 
+    def resolution(self) -> float:
+        """The mean distance of the nodes over the longest side of the domain's bounding box."""
+        ends = [self.vertices.max((0, 1), initial=-np.inf), -self.vertices.min((0, 1), initial=np.inf)]
+        length = np.max(self.comm.allgather(ends), axis=0).sum(axis=0).max()
+        return (self.volume / self.first_nodes[-1]) ** (1 / self.dimension) / length
+
     def sum_at_nodes(self, values: np.ndarray, cells: Any = slice(None)) -> np.ndarray:
         """Add values (cell, corner, ...) up at the owned nodes, over all ranks."""
         rows = self.local_nodes[cells].ravel()

@@ -25,7 +25,7 @@ def first_numbers(comm: MPI.Comm, owned: int) -> np.ndarray:
 
 @functools.cache
 def _row_type(width: int) -> MPI.Datatype:
-    return MPI.DOUBLE.Create_contiguous(width).Commit()
+    return MPI.DOUBLE if width == 1 else MPI.DOUBLE.Create_contiguous(width).Commit()
 
 
 class Layout:

@@ -84,4 +84,5 @@ def _join(parts: list[tuple[np.ndarray, np.ndarray]], width: int) -> tuple[np.nd
 
 def _merge(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     unique, group = np.unique(keys, return_inverse=True)
-    return unique, np.column_stack([np.bincount(group, c, len(unique)) for c in values.T])
+    sums = np.column_stack([np.bincount(group, c, len(unique)) for c in values.T])
+    return unique, sums.astype(float, copy=False)  # Of no pairs, bincount makes integers.

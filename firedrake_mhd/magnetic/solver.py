@@ -26,7 +26,8 @@ class StepReport:
     """What a magnetic step tells the splitting.
 
     Attributes:
-        change: The square root of the energy of the changes of v and H over the total energy.
+        change: The square root of the energy of the changes of v and H over the total energy,
+            in units of the cell size over the domain's.
         fast_courant: The largest Courant number of the fast wave.
     """
 
@@ -69,6 +70,7 @@ class MagneticStep:
             discretised(problem).resistivity.sum()
         )
         self._past: list[_PastStep] = []
+        self._resolution = spaces.cells.resolution()
 
     def set_initial_field(self) -> None:
         """Set the state's H from the problem's."""
@@ -103,7 +105,7 @@ class MagneticStep:
         newton = self._solve(rates, time, dt, np.sqrt(field_squared))
         self._update(newton)
         total = field_squared + 2 * gas_energy / self._equations.permeability
-        return StepReport(newton.change / np.sqrt(total), rates.fast * dt)
+        return StepReport(newton.change / (np.sqrt(total) * self._resolution), rates.fast * dt)
 
     def _solve(self, rates: WaveRates, time: float, dt: float, field: float) -> Newton:
         newton, stiff = self._solvers.get(self._solvers.kind_for(rates, dt))

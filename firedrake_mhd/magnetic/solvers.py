@@ -66,11 +66,11 @@ class Solvers:
     def unused_options(self) -> list[str]:
         """The PETSc options, of the command line or `solver_parameters`, that nothing has used."""
         used = {"mat_type"}.union(*(newton.used_options for newton, _ in self._built.values()))
-        # PETSc also collects a script's own --flags.
-        flags = {word.split("=")[0][1:] for word in sys.argv if word.startswith("--")}
+        # PETSc also collects a script's own --flags and one-letter flags.
+        flags = {word[1:] for word in sys.argv if word.startswith("--") or len(word) == 2}
         database = PETSc.Options()
-        unused = (self._prefix + name for name in self._chosen if name not in used)
-        return [f"-{name}" for name in unused if name not in flags and not database.used(name)]
+        unused = {self._prefix + name for name in self._chosen if name not in used} - flags
+        return sorted(f"-{name}" for name in unused if not database.used(name))
 
     def kind_for(self, rates: WaveRates, dt: float) -> Kind:
         """The cheapest kind for a step."""

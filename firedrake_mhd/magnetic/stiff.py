@@ -20,7 +20,7 @@ from ..spaces import FieldSpaces
 from ..state import State, field_parts
 from . import forms
 from .equations import Equations
-from .matrices import block_diagonal, scale_matrix
+from .matrices import block_diagonal, scale_matrix, without_small_entries
 from .multigrid import MULTIGRID, InnerSolver
 from .preconditioner import MassPreconditioner
 from .systems import CoupledSystem
@@ -180,7 +180,7 @@ class VelocityPreconditioner(StiffPreconditioner):
         rotated = matrix.ptap(block_diagonal(comm, self._bases))
         for used in (force, root, matrix):
             used.destroy()
-        rotated.filter(1e-12, compress=True)
+        rotated = without_small_entries(rotated, 1e-9)
         rotated.setBlockSize(count)
         # In 3D too many modes are soft for a coarse space to pay.
         method = _ICC_MULTIGRID if spaces.cells.dimension < 3 else {"pc_type": "none"}

@@ -83,8 +83,9 @@ KERNEL(euler_low_order_nodes) {
   const real kept = indicator(a, node, rate, bounds, sums[VISCOSITY]);
   /* What the mass matrix's correction sees of the low-order viscosity becomes a fourth-order
      dissipation. In compression it stops the ringing behind weak shocks, which make too little
-     entropy for the commutator; it leaves vortices alone. */
-  const real compression = ratio(vabs(rate[EXPANSION]), sums[STRAIN]);
+     entropy for the commutator; it leaves vortices alone. It fades below jumps of 1% of the wave
+     speed, or smooth waves would lose their order on irregular meshes. */
+  const real compression = ratio(vabs(rate[EXPANSION]), vmax(sums[STRAIN], 0.01 * sums[VISCOSITY]));
   const real share = SCHEME == COMMUTATOR
                          ? vmax(kept, compression)
                          : vmin(splat(1), ratio(kept * neighbours, sums[VISCOSITY]));

@@ -67,8 +67,9 @@ INLINE void current_noise(Data a, long b, real *noise, real *size) {
   *size /= total_weight;
 }
 
-/* (div v)^2 / |grad v|^2, up to 1: near 1 in a shock or a fast wave, and near 0 in a vortex. */
-INLINE real compression(Data a, long b) {
+/* (div v)^2 / |grad v|^2, up to 1: near 1 in a shock, and near 0 in a vortex. It fades where the
+   gradient is below `gentle`, as it is in any wave that the mesh resolves. */
+INLINE real compression(Data a, long b, real gentle) {
   Vector velocity[CORNERS], derivative[3] = {0};
   gather_nodal(a, b, a->velocity, 0, COMPONENTS, velocity);
   const Map m = map_at(a, b, POINTS / 2);
@@ -78,7 +79,7 @@ INLINE real compression(Data a, long b) {
   }
   const real expansion = derivative[0].c[0] + derivative[1].c[1] + derivative[2].c[2];
   const real strain = square(derivative[0]) + square(derivative[1]) + square(derivative[2]);
-  return vmin(splat(1), ratio(expansion * expansion, strain));
+  return vmin(splat(1), ratio(expansion * expansion, vmax(strain, gentle * gentle)));
 }
 
 /* Each cell's resistivity, and the rates at which waves cross cells.
@@ -102,7 +103,7 @@ KERNEL(resistivity_and_speeds) {
   real noise, size;
   current_noise(a, b, &noise, &size);
   const real beyond_sound = vmin(fast - gas.c[SOUND], h / a->tau);
-  const real carriers = gas.c[SPEED] + 10 * beyond_sound * compression(a, b);
+  const real carriers = gas.c[SPEED] + 10 * beyond_sound * compression(a, b, 0.01 * beyond_sound / h);
   const real speed = carriers * vsqrt(ratio(noise, size)) + h * vsqrt(to_speed * noise);
-  ((real *)a->resistivity)[b] = ((real *)a->physical_resistivity)[b] + 0.7 * a->damping * h * speed;
+  ((real *)a->resistivity)[b] = ((real *)a->physical_resistivity)[b] + 0.035 * a->damping * h * speed;
 }
