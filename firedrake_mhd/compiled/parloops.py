@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import re
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -21,7 +22,6 @@ from pyop2 import op2
 from pyop2.global_kernel import compile_global_kernel
 
 _C_TYPES = {"float64": "double", "float32": "float", "int32": "int", "int64": "long"}
-_ENTRY = "static inline void {0}(const int *batch, const void *a) {{ {1}(batch, a); }}\n"
 
 
 class Program:
@@ -55,27 +55,36 @@ class Program:
             setattr(self.numbers, name, value)
         members = [f"{_C_TYPES[array.dtype.name]} *{name};" for name, array in arrays.items()]
         members += [f"double {name};" for name in numbers]
-        self._source = "\n".join(
+        source = "\n".join(
             [
                 *(_declaration(name, value) for name, value in constants.items()),
                 f"typedef const struct {{ {' '.join(members)} }} *Data;",
-                "#define KERNEL(name) static inline void name(const int *batch, Data a)",
+                "#define KERNEL(name) static void name(const int *batch, Data a)",
                 *(file.read_text() for file in [Path(__file__).with_name("lanes.h"), *files]),
             ]
         )
+        # One entry point for all kernels, because most of a compilation goes on headers.
+        self._names = re.findall(r"^KERNEL\((\w+)\)", source, re.MULTILINE)
+        # Loopy's cache warns of a collision when two sources have one name.
+        entry = f"mhd_{zlib.crc32(source.encode()):08x}"
+        source += (
+            f"static void (*const kernels[])(const int *, Data) = {{{', '.join(self._names)}}};\n"
+            f"static inline void {entry}(const int *batch, const int *which, const void *a) "
+            "{ kernels[*which](batch, a); }\n"
+        )
+        self._kernel = op2.Kernel(source, entry)
         self._comm = comm
         self._arrays = dict(arrays)
 
     def loop(self, kernel: str, batches: Iterable[int]) -> Callable[[], None]:
-        """A kept parloop of one kernel over some batches. Call it on all ranks."""
+        """A kept parloop of one kernel over some batches. Build it on all ranks."""
         numbers = np.fromiter(batches, dtype=np.int32)
         batch_set = op2.Set(len(numbers), name="batches", comm=self._comm)
-        # Loopy's cache warns of a collision when two sources have one name.
-        entry = f"{kernel}_{zlib.crc32(self._source.encode()):08x}"
         parloop = op2.ParLoop(
-            op2.Kernel(self._source + _ENTRY.format(entry, kernel), entry),
+            self._kernel,
             batch_set,
             op2.Dat(batch_set, numbers, dtype=np.int32)(op2.READ),
+            op2.Global(1, self._names.index(kernel), dtype=np.int32, comm=self._comm)(op2.READ),
             self._struct(op2.READ),
         )
         return _KeptLoop(self, parloop, kernel)
@@ -91,13 +100,10 @@ class _KeptLoop:
     def __init__(self, program: Program, parloop: Any, kernel: str) -> None:
         self._owners = program, parloop  # The code is given addresses only.
         self._event = PETSc.Log.Event("MHD" + kernel.title().replace("_", ""))
-        self._code: Callable[[], None] | None = None
+        code = compile_global_kernel(parloop.global_kernel, parloop.comm)
+        self._code = functools.partial(code, 0, parloop.iterset.size, *parloop.arglist)
 
     def __call__(self) -> None:
-        if self._code is None:
-            parloop = self._owners[1]
-            code = compile_global_kernel(parloop.global_kernel, parloop.comm)
-            self._code = functools.partial(code, 0, parloop.iterset.size, *parloop.arglist)
         with self._event:
             self._code()
 

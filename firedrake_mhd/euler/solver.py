@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -97,7 +96,6 @@ class _Stepper:
                 "relaxation": settings.relaxation,
                 "tau": 0.0,
                 "weight": 1.0,
-                "k3": float(os.environ.get("K3", 1)),
             },
         )
         self._numbers = program.numbers

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -26,7 +25,7 @@ from .systems import ReducedSystem, System
 Kind = Literal["plain", "guide", "stiff", "assembled"]
 
 # The Alfvén Courant numbers above which a preconditioner for the stiff limit pays for itself.
-_GUIDE_COURANT, _STIFF_COURANT = map(float, os.environ.get("KS", "5,12").split(","))
+_GUIDE_COURANT, _STIFF_COURANT = 5, 12
 _SHORT_RECURRENCE = {"ksp_type": "bcgs", "ksp_pc_side": "right", "ksp_max_it": 2000}
 _FLEXIBLE = {"ksp_type": "fgmres", "ksp_gmres_restart": 40, "ksp_max_it": 1000}
 

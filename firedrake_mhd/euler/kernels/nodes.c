@@ -60,7 +60,7 @@ INLINE real indicator(Data a, const real *node, const real *rate, const real *bo
   /* The range of rho s, with s counted from its least value plus 1, which frees it of units. */
   const real rho_max = -bounds[MINUS_RHO_MAX];
   const real entropy_range = -bounds[MINUS_ENTROPY_MAX] - bounds[ENTROPY_MIN];
-  return residual / vmax(rho_max * (1 + entropy_range) - bounds[RHO_MIN], a->k3 * node[RHO]);
+  return residual / vmax(rho_max * (1 + entropy_range) - bounds[RHO_MIN], 1e-8 * node[RHO]);
 }
 
 KERNEL(euler_low_order_nodes) {

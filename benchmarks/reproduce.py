@@ -1,0 +1,127 @@
+"""Recompute the paper's tables beside its values, and draw its figures."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+import firedrake as fd
+import numpy as np
+from matplotlib.figure import Figure
+
+import firedrake_mhd as mhd
+import measures
+import paper
+from firedrake_mhd.cases import CASES
+
+PARTS = ("vortex", "brio-wu", "blast", "jet")
+
+
+def vortex(full: bool, folder: Path) -> None:
+    """Tables 1 to 3."""
+    for number, (strength, table) in enumerate(paper.VORTEX.items(), 1):
+        rows = []
+        for cells, theirs in list(zip(paper.VORTEX_CELLS, table, strict=True))[: 4 if full else 2]:
+            case = CASES["vortex"](cells=cells, strength=strength, until=0.05)
+            simulation = measures.solve(case, cfl=0.1)
+            errors = np.transpose(
+                [measures.exact_errors(case, simulation, n) for n in ("L1", "L2")]
+            )
+            counts = "{:.1f} / {:.1f}".format(*measures.iterations(simulation))
+            rows.append([cells, *_beside(errors.ravel(), theirs), counts])
+        title = f"Table {number}: the vortex of strength {strength}; error (ratio to the paper's)"
+        measures.print_table(
+            title, ["N", "v, L1", "v, L2", "B, L1", "B, L2", "Newton / Krylov"], rows
+        )
+
+
+def brio_wu(full: bool, folder: Path) -> None:
+    """Table 4, and the profiles with first-order and with entropy viscosity."""
+    rows = []
+    for nodes, theirs in list(paper.BRIO_WU.items())[: 5 if full else 2]:
+        rows.append([nodes, *theirs])
+        for shape, viscosity in (
+            ("triangle", "entropy"),
+            ("triangle", "commutator"),
+            ("interval", "commutator"),
+        ):
+            case = CASES["brio-wu"](cells=nodes - 1, shape=shape)
+            simulation = measures.solve(case, euler=mhd.GraphViscosity(viscosity=viscosity))
+            rows[-1] += list(measures.tube_errors(simulation, "brio_wu"))
+    header = [
+        f"{who}, {norm}" for who in ("paper", "entropy", "default", "1D") for norm in ("L1", "L2")
+    ]
+    measures.print_table("Table 4: Brio-Wu's density", ["nodes", *header], rows)
+
+    figure, reference = (
+        Figure(figsize=(10, 6), layout="constrained"),
+        measures.tube_reference("brio_wu"),
+    )
+    for row, viscosity in zip(figure.subplots(2, 2), ("first-order", "entropy"), strict=True):
+        case = CASES["brio-wu"](cells=1599 if full else 199)
+        euler = mhd.GraphViscosity(viscosity=viscosity)
+        simulation = measures.solve(case, euler=euler, artificial_resistivity=0)
+        for axes, column in zip(row, ("rho", "By"), strict=True):
+            quantity = measures.TUBE_QUANTITIES[column]
+            line = mhd.sample_line(simulation, quantity, [0], [1], count=case.cells + 1)
+            axes.plot(
+                reference["x"],
+                reference[column],
+                "k",
+                linewidth=0.8,
+                label="Athena++, 10,000 cells",
+            )
+            axes.plot(*line, linewidth=1, label=f"{viscosity} viscosity, {case.cells + 1:,} nodes")
+            axes.set(xlabel="x", ylabel=quantity.replace("_", " "))
+            axes.legend()
+    if fd.COMM_WORLD.rank == 0:
+        figure.savefig(folder / "brio_wu.png", dpi=90)
+
+
+def blast(full: bool, folder: Path) -> None:
+    """The blast's four panels."""
+    case = CASES["blast"](cells=paper.BLAST_CELLS if full else 64)
+    simulation = measures.solve(case)
+    mhd.plot_fields(simulation, case.panels, path=folder / "blast.png")
+    row = [
+        *measures.run_row(f"blast, {case.cells}²", simulation),
+        measures.density_error(simulation, "blast"),
+    ]
+    measures.print_table("The blast", [*measures.RUN_HEADER, "ρ against Athena++"], [row])
+
+
+def jet(full: bool, folder: Path) -> None:
+    """Three panels for each jet."""
+    for squared in paper.JET_FIELDS_SQUARED:
+        case = CASES["jet"](cells=paper.JET_CELLS if full else 30, field=squared**0.5)
+        simulation = measures.solve(case)
+        mhd.plot_fields(simulation, case.panels, path=folder / f"jet_{squared}.png")
+        row = measures.run_row(f"jet, B² = {squared}", simulation)
+        measures.print_table(
+            f"The jet on {case.cells} × {3 * case.cells} cells", measures.RUN_HEADER, [row]
+        )
+
+
+def _beside(ours: np.ndarray, theirs: tuple[float, ...]) -> list[str]:
+    return [f"{a:.2e} ({a / b:.2f})" for a, b in zip(ours, theirs, strict=True)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--size", choices=("quick", "paper"), default="quick")
+    parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
+    parser.add_argument("--output", type=Path, default=Path("output/reproduce"))
+    arguments = measures.parse_arguments(parser)
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    parts = dict(zip(PARTS, (vortex, brio_wu, blast, jet), strict=True))
+    for name in arguments.only:
+        parts[name](arguments.size == "paper", arguments.output)
+    if fd.COMM_WORLD.rank == 0:
+        print(
+            "\nThe paper takes at most 4 Newton iterations, each of under 12 products (6 Krylov)."
+        )
+        print(f"The pictures are in {arguments.output}.")
+
+
+if __name__ == "__main__":
+    main()
