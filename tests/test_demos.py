@@ -1,0 +1,71 @@
+"""Finds every demo and runs it at its small size."""
+
+import ast
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import firedrake_mhd as mhd
+
+FOLDER = Path(__file__).resolve().parent.parent / "demos"
+DEMOS = sorted(FOLDER.glob("*.py"))
+QUICK = {"MHD_QUICK": "1"}
+every_demo = pytest.mark.parametrize("demo", DEMOS, ids=lambda demo: demo.stem)
+
+
+def assert_drew_pictures(folder):
+    pictures = list(folder.glob("output/*/*.png"))
+    assert pictures
+    assert all(plt.imread(picture)[..., :3].std() > 0.05 for picture in pictures)
+
+
+def test_the_demos_are_found():
+    assert len(DEMOS) >= 10
+
+
+@every_demo
+def test_demo_uses_the_public_interface_only(demo):
+    source = demo.read_text()
+    assert re.findall(r".*\bfiredrake_mhd\b.*", source) == ["import firedrake_mhd as mhd"]
+    assert set(re.findall(r"\bmhd\.(\w+)", source)) <= set(mhd.__all__)
+    attributes = [n.attr for n in ast.walk(ast.parse(source)) if isinstance(n, ast.Attribute)]
+    assert not [name for name in attributes if re.match("_[^_]", name)]
+
+
+@every_demo
+def test_demo_runs(demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MHD_QUICK", "1")
+    # Only these outputs refuse the files of an earlier run.
+    for _ in range(2 if re.search(r"mhd\.(VTK|CSV|Checkpoint)\(", demo.read_text()) else 1):
+        simulation = runpy.run_path(str(demo), run_name="__main__")["simulation"]
+        plt.close("all")
+    history = simulation.history
+    assert simulation.steps > 0
+    assert min(history["min_density"].min(), history["min_pressure"].min()) > 0
+    balance = history["total_energy"] - history["boundary_energy"]
+    assert abs(balance - balance[0]).max() < 1e-9 * history["total_energy"].max()
+    assert_drew_pictures(tmp_path)
+
+
+def run_under_mpiexec(demo, launch, folder):
+    options = ("-ksp_type", "tfqmr", "-snes_view")
+    result = launch(sys.executable, demo, *options, ranks=2, cwd=folder, env=QUICK, timeout=600)
+    assert result.returncode == 0, result.stderr
+    assert re.search(r"KSP Object: 2 MPI processes\s+type: tfqmr", result.stdout)
+    assert "nothing has used" not in result.stderr
+    assert_drew_pictures(folder)
+
+
+def test_petsc_options_reach_a_demo_under_mpiexec(launch, tmp_path):
+    run_under_mpiexec(DEMOS[0], launch, tmp_path)
+
+
+@pytest.mark.slow
+@every_demo
+def test_demo_runs_under_mpiexec(demo, launch, tmp_path):
+    run_under_mpiexec(demo, launch, tmp_path)
