@@ -5,8 +5,9 @@ A first run: the Orszag–Tang vortex
 Smooth data in a periodic box steepen into shocks, which then run through each other. This script
 has the four parts of every simulation: a mesh, a problem, a run, and a look at the result.
 
-Run it as ``scripts/with-env python demos/01_orszag_tang.py``, or on two cores as
-``scripts/with-env mpiexec -n 2 python demos/01_orszag_tang.py``.
+.. code-block:: bash
+
+   scripts/with-env python demos/01_orszag_tang.py
 """
 
 import os

@@ -76,7 +76,8 @@ for label, euler in solvers.items():
 # %%
 # The comparison
 # --------------
-# From here on it is plain NumPy and Matplotlib, on one process.
+# From here on it is plain NumPy and Matplotlib, on one process. The first-order scheme smears the
+# waves, and the contact most. The default is sharp, and pays with some ringing at the slow shock.
 
 if mesh.comm.rank == 0:
     figure, panels = plt.subplots(2, 2, figsize=(9, 6), sharex=True, layout="constrained")

@@ -16,7 +16,7 @@ import numpy as np
 import firedrake_mhd as mhd
 
 quick = bool(os.environ.get("MHD_QUICK"))
-resolutions, until = ((16, 32), 0.2) if quick else ((32, 64, 128), 0.5)
+resolutions, until = ((16, 32), 0.2) if quick else ((32, 64, 128, 256), 0.5)
 
 # %%
 # The exact solution
@@ -57,7 +57,8 @@ for cells in resolutions:
     errors.append(mhd.error_norms(simulation, vortex(mesh, until)))
 
 # %%
-# The order is the slope of the error against the cell size, on logarithmic axes.
+# The order is the slope of the error against the cell size, on logarithmic axes. Velocity and field
+# show the second order at once. Density and pressure vary little, and reach it on finer meshes.
 
 sizes = width / np.array(resolutions)
 if mesh.comm.rank == 0:

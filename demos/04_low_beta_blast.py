@@ -13,7 +13,7 @@ import firedrake as fd
 import firedrake_mhd as mhd
 
 quick = bool(os.environ.get("MHD_QUICK"))
-cells, until = (16, 0.002) if quick else (128, 0.01)
+cells, until = (16, 0.002) if quick else (160, 0.01)
 
 mesh = fd.PeriodicUnitSquareMesh(cells, cells)
 x, y = fd.SpatialCoordinate(mesh)
@@ -28,8 +28,8 @@ simulation = mhd.Simulation(mhd.Problem(mesh, initial=initial, gas=mhd.IdealGas(
 history = simulation.run(until=until, outputs=[mhd.Progress()])
 
 # %%
-# The gas escapes along the field, in two dense shells. Across the field only a weak fast wave gets
-# away.
+# The gas escapes along the field, in two dense shells. Across the field it is held back, and a fast
+# wave runs ahead of it.
 
 mhd.plot_fields(simulation, path="output/low_beta_blast/fields.png")
 

@@ -13,7 +13,7 @@ import firedrake as fd
 import firedrake_mhd as mhd
 
 quick = bool(os.environ.get("MHD_QUICK"))
-cells, until = (10, 0.0002) if quick else (60, 0.002)
+cells, until = (10, 0.0002) if quick else (80, 0.002)
 
 # %%
 # Only the right half is computed. Firedrake numbers a rectangle's sides: 1 is the left, 2 the

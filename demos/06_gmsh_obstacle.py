@@ -22,7 +22,7 @@ import matplotlib.pyplot as plt
 import firedrake_mhd as mhd
 
 quick = bool(os.environ.get("MHD_QUICK"))
-until = 0.02 if quick else 1.5
+until = 0.02 if quick else 1.0
 
 # %%
 # ``read_mesh`` keeps the names of the physical curves. :doc:`/meshes` lists what it can read.
@@ -66,7 +66,8 @@ mhd.plot_fields(
 # Along the stagnation line
 # -------------------------
 # The bow shock turns the wind's ram pressure into gas pressure. In two dimensions the field cannot
-# slip round the cylinder, so it piles up in front and takes over part of the load.
+# slip round the cylinder, so it piles up in front and squeezes the gas out. There is no steady
+# state: the pile keeps growing, and pushes the shock towards the inlet.
 
 state = simulation.state
 pressures = {

@@ -63,15 +63,15 @@ def measure(simulation):
 history = simulation.run(until=until, outputs=[mhd.Callback(measure, interval=4), mhd.Progress()])
 
 # %%
-# The sheet has thinned at the X point, and jets leave it on both sides.
+# The current is now concentrated at the X point, and jets leave it on both sides.
 
 mhd.plot_fields(
     simulation, ["current_z", "velocity_x"], field_lines=20, path="output/reconnection/fields.png"
 )
 
 # %%
-# What the field loses goes into the jets and into Joule heat, so the total energy is conserved with
-# a resistivity too.
+# What the field loses becomes Joule heat, and a little of it the jets' motion. So the total energy
+# is conserved with a resistivity too.
 
 if mesh.comm.rank == 0:
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.5), layout="constrained")

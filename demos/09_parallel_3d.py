@@ -84,8 +84,9 @@ if mesh.comm.rank == 0:
 # %%
 # Slices
 # ------
-# The blast is long in the direction of the field, and round across it. For more than slices, add
-# ``mhd.VTK`` to the outputs and use ParaView.
+# Along the field the blast compresses the gas, and across it the field too. The slight tilt comes
+# from the coarse tetrahedra, which all lean one way. For more than slices, add ``mhd.VTK`` to the
+# outputs and use ParaView.
 
 for axis in "zx":
     mhd.plot_fields(

@@ -1,0 +1,53 @@
+"""The settings of the site. Building it runs the demos, and needs no network."""
+
+import shutil
+import sys
+from pathlib import Path
+from unittest.mock import patch
+
+# PETSc reads the command line when it is imported, and would take Sphinx's flags for its own.
+with patch.object(sys, "argv", sys.argv[:1]):
+    import firedrake_mhd
+
+DOCS = Path(__file__).resolve().parent
+
+project = "firedrake_mhd"
+author = "The firedrake_mhd developers"
+release = firedrake_mhd.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build"]
+default_role = "literal"
+
+html_theme = "furo"
+html_title = f"{project} {release}"
+html_show_copyright = False
+
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+autodoc_preserve_defaults = True
+napoleon_use_ivar = True
+toc_object_entries_show_parents = "hide"
+
+# The gallery runs a script in the script's own folder, so it gets a copy to write its output into.
+DEMOS = DOCS / "_build/demos"
+shutil.rmtree(DEMOS, ignore_errors=True)
+shutil.copytree(DOCS.parent / "demos", DEMOS, ignore=shutil.ignore_patterns("output", "README.*"))
+
+sphinx_gallery_conf = {
+    "examples_dirs": "_build/demos",
+    "gallery_dirs": "tutorials",
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": "FileNameSortKey",
+    "capture_repr": (),
+    "download_all_examples": False,
+    "notebook_extensions": set(),
+    "remove_config_comments": True,
+    "show_signature": False,
+    "write_computation_times": False,
+}
