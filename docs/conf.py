@@ -27,6 +27,7 @@ default_role = "literal"
 html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = False
+html_theme_options = {"light_css_variables": {"code-font-size": "75%"}}  # 100 columns fit.
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
