@@ -14,6 +14,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
+from tables import format_table
 
 DATA = Path(__file__).parents[1] / "demos/data"
 TUBE_QUANTITIES = {
@@ -129,15 +130,6 @@ RUN_HEADER = ["run", "steps", "Newton / Krylov", "min ρ", "min p", "mass", "ene
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Print a table in reStructuredText's simple form."""
-    lines = [
-        [f"{v:.2e}" if isinstance(v, float) else str(v) for v in row] for row in [header, *rows]
-    ]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    rule = ["=" * width for width in widths]
-    body = (
-        "  ".join(map(str.ljust, line, widths)).rstrip()
-        for line in [rule, lines[0], rule, *lines[1:], rule]
-    )
+    """Print a table from rank 0."""
     if fd.COMM_WORLD.rank == 0:
-        print(f"\n{title}\n", *body, sep="\n", flush=True)
+        print(format_table(title, header, rows), flush=True)

@@ -73,7 +73,7 @@ def brio_wu(full: bool, folder: Path) -> None:
             )
             axes.plot(*line, linewidth=1, label=f"{viscosity} viscosity, {case.cells + 1:,} nodes")
             axes.set(xlabel="x", ylabel=quantity.replace("_", " "))
-            axes.legend()
+            axes.legend(loc="upper right", fontsize="small")
     if fd.COMM_WORLD.rank == 0:
         figure.savefig(folder / "brio_wu.png", dpi=90)
 

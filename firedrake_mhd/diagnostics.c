@@ -7,7 +7,9 @@ enum { DENSITY, PRESSURE };
 KERNEL(fluid_diagnostics) {
   const long b = *batch;
   const real mass = ((real *)a->lumped_mass)[b];
-  real u[UNKNOWNS], velocity[COMPONENTS], *sums = (real *)a->sums, *minima = (real *)a->minima;
+  real u[UNKNOWNS], velocity[COMPONENTS], *minima = (real *)a->minima;
+  /* One long sum would collect more round-off than the scheme does. */
+  real *sums = (real *)a->sums + b / GROUP * (MOMENTUM + COMPONENTS);
   load_rows(a->unknowns, b, UNKNOWNS, u);
   const real internal = internal_energy(u, velocity), pressure = pressure_of(a, u[0], internal);
   store_rows(a->velocity, b, COMPONENTS, velocity);

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from firedrake.petsc import PETSc
 
-from .compiled.batches import in_batches, lane_count, zeros
+from .compiled.batches import batch_count, in_batches, lane_count, zeros
 from .compiled.parloops import Program
 from .magnetic.survey import Survey
 from .problem import Problem, discretised
@@ -15,6 +15,7 @@ from .splitting import Clock
 from .state import State, StateView, budget
 
 _HERE = Path(__file__).parent
+_GROUP = 64  # Batches that share one partial sum.
 
 
 class Diagnostics:
@@ -31,7 +32,7 @@ class Diagnostics:
             "unknowns": zeros(lumped_mass.size, data.components + 2),
             "velocity": zeros(lumped_mass.size, data.components),
             "pressure": zeros(lumped_mass.size),
-            "sums": zeros(4 + data.components, lanes),
+            "sums": zeros(batch_count(len(lumped_mass), _GROUP), 4 + data.components, lanes),
             "minima": zeros(2, lanes),
         }
         self._kernel = Program(
@@ -39,6 +40,7 @@ class Diagnostics:
             [_HERE / "compiled/gas.h", _HERE / "diagnostics.c"],
             constants={
                 "LANES": lanes,
+                "GROUP": _GROUP,
                 "COMPONENTS": data.components,
                 "COVOLUME": problem.gas.covolume > 0,
             },
@@ -52,7 +54,7 @@ class Diagnostics:
         self._measure_fluid()
         self._survey.measure(self._state)
         least = self._arrays["minima"].min(axis=1)
-        sums = self._arrays["sums"].sum(axis=1)
+        sums = [part.sum() for part in np.swapaxes(self._arrays["sums"], 0, 1).copy()]
         local = [*least, -self._survey.divergence, self._survey.field_squared]
         local += [*budget(self._state), *sums]
         rows = np.empty((self._cells.comm.size, len(local)))

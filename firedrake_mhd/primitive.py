@@ -23,7 +23,7 @@ class Primitive:
         density: The mass density.
         velocity: The velocity.
         pressure: The pressure of the gas alone.
-        magnetic_field: H. Without it and the next two, there is no field.
+        magnetic_field: The field H. Without it and the next two, there is no field.
         magnetic_flux_density: B = μH, in place of H.
         vector_potential: A, whose curl is added to B. A scalar stands for (0, 0, A).
     """

@@ -85,7 +85,10 @@ class Cells:
 
     def resolution(self) -> float:
         """The mean distance of the nodes over the longest side of the domain's bounding box."""
-        ends = [self.vertices.max((0, 1), initial=-np.inf), -self.vertices.min((0, 1), initial=np.inf)]
+        ends = [
+            self.vertices.max((0, 1), initial=-np.inf),
+            -self.vertices.min((0, 1), initial=np.inf),
+        ]
         length = np.max(self.comm.allgather(ends), axis=0).sum(axis=0).max()
         return (self.volume / self.first_nodes[-1]) ** (1 / self.dimension) / length
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
+from ..errors import on_all_ranks
 from ..problem import Problem, discretised
 from ..spaces import FieldSpaces
 from ..state import State, field_parts
@@ -19,6 +21,13 @@ from .newton import Newton
 from .preconditioner import MassPreconditioner
 from .solvers import Solvers
 from .survey import Survey, WaveRates
+
+_LOCKING_COURANT = 2
+_LOCKING = (
+    "the field is strong (Alfvén Courant number {:.3g}), and these 3D elements lock: flow across "
+    "the field is damped, the more the stronger it is. Hexahedra with field_degree=1 do not, nor "
+    "does a 2D mesh with three components. See the manual's limits"
+)
 
 
 @dataclass(frozen=True)
@@ -70,6 +79,10 @@ class MagneticStep:
             discretised(problem).resistivity.sum()
         )
         self._past: list[_PastStep] = []
+        self._may_lock = spaces.cells.dimension == 3 and (spaces.family, spaces.degree) != (
+            "NCE",
+            1,
+        )
         self._resolution = spaces.cells.resolution()
 
     def set_initial_field(self) -> None:
@@ -98,6 +111,7 @@ class MagneticStep:
     def advance(self, time: float, dt: float) -> StepReport:
         """Advance the state, or raise StepRefused."""
         rates, unknowns = self.wave_rates(dt), self._state.conserved.dat.data_ro
+        self._warn_of_locking(rates.alfven * dt)
         self._equations.begin(unknowns[:, 0], time, dt)
         sums = [self.survey.field_squared, self._loops.cells.lumped_mass @ unknowns[:, -1]]
         field_squared, gas_energy = self._comm.allreduce(np.array(sums))
@@ -106,6 +120,13 @@ class MagneticStep:
         self._update(newton)
         total = field_squared + 2 * gas_energy / self._equations.permeability
         return StepReport(newton.change / (np.sqrt(total) * self._resolution), rates.fast * dt)
+
+    def _warn_of_locking(self, courant: float) -> None:
+        if self._may_lock and courant > _LOCKING_COURANT:
+            self._may_lock = False
+            with on_all_ranks(self._comm):
+                if self._comm.rank == 0:
+                    warnings.warn(_LOCKING.format(courant), stacklevel=2)
 
     def _solve(self, rates: WaveRates, time: float, dt: float, field: float) -> Newton:
         newton, stiff = self._solvers.get(self._solvers.kind_for(rates, dt))

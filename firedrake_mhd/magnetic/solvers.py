@@ -66,7 +66,7 @@ class Solvers:
         """The PETSc options, of the command line or `solver_parameters`, that nothing has used."""
         used = {"mat_type"}.union(*(newton.used_options for newton, _ in self._built.values()))
         # PETSc also collects a script's own --flags and one-letter flags.
-        flags = {word[1:] for word in sys.argv if word.startswith("--") or len(word) == 2}
+        flags = {word.lstrip("-") for word in sys.argv if word.startswith("--") or len(word) == 2}
         database = PETSc.Options()
         unused = {self._prefix + name for name in self._chosen if name not in used} - flags
         return sorted(f"-{name}" for name in unused if not database.used(name))

@@ -76,7 +76,9 @@ def ensure() -> Path:
 
 
 def build(prefix: Path) -> None:
-    say(f"Setting up Firedrake in {prefix}.\nThis happens once, and takes about 5 minutes and 3 GB.")
+    say(
+        f"Setting up Firedrake in {prefix}.\nThis happens once, and takes about 6 minutes and 3 GB."
+    )
     # Whatever an interrupted set-up left cannot be trusted.
     shutil.rmtree(prefix, ignore_errors=True)
     log = prefix.with_suffix(".log")

@@ -47,19 +47,18 @@ INLINE real indicator(Data a, const real *node, const real *rate, const real *bo
   const real internal = node[P] * free_volume(a, node[RHO]) * (1 / (a->gamma - 1));
   const real scale = node[RHO] * entropy_scale(a, node[ENTROPY]), per_energy = scale / internal;
   const real kinetic = 0.5 * dot(node + V, node + V, COMPONENTS);
-  const real flux = rate[AS_FIRST] + rate[AS_SECOND];
   const real by_density = (per_energy * kinetic - scale * isentrope_slope(a, node[RHO])) * rate[0];
-  const real by_momentum = -per_energy * dot(node + V, rate + 1, COMPONENTS);
-  const real by_energy = per_energy * rate[ENERGY];
-  const real residual = vabs(flux + by_density + by_momentum + by_energy);
-  if (SCHEME == COMMUTATOR) {
-    const real guard = 0.01 * viscosity * node[RHO] * node[ENTROPY];
-    const real terms = vabs(flux) + vabs(by_density) + vabs(by_momentum) + vabs(by_energy);
-    return 0.7 * ratio(residual, terms + guard);
-  }
-  /* The range of rho s, with s counted from its least value plus 1, which frees it of units. */
+  const real by_the_rest = per_energy * (rate[ENERGY] - dot(node + V, rate + 1, COMPONENTS));
+  const real residual = vabs(rate[AS_FIRST] + rate[AS_SECOND] + by_density + by_the_rest);
   const real rho_max = -bounds[MINUS_RHO_MAX];
   const real entropy_range = -bounds[MINUS_ENTROPY_MAX] - bounds[ENTROPY_MIN];
+  if (SCHEME == COMMUTATOR) {
+    /* Against the variation over the stencil, not the size of the residual's own terms: shear
+       inflates those, and Brio-Wu's compound wave then converges to another weak solution. */
+    const real variation = (rho_max - bounds[RHO_MIN]) / node[RHO] + entropy_range * node[RHO] / scale;
+    return vmin(splat(1), 4 * ratio(residual, viscosity * scale * (variation + 0.05)));
+  }
+  /* The range of rho s, with s counted from its least value plus 1, which frees it of units. */
   return residual / vmax(rho_max * (1 + entropy_range) - bounds[RHO_MIN], 1e-8 * node[RHO]);
 }
 

@@ -1,0 +1,181 @@
+"""Time the package beside plain Firedrake and, if given, Athena++. Run nothing else meanwhile."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import athena
+from tables import format_table
+
+Result = dict[str, float]
+
+
+def work(kind: str, ranks: int = 1, **arguments: Any) -> Result:
+    """Run one of workloads.py."""
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    script = Path(__file__).with_name("workloads.py")
+    command = [*launcher, sys.executable, str(script), kind, json.dumps(arguments)]
+    print(f"timing {kind} {arguments} on {ranks} rank(s)", file=sys.stderr, flush=True)
+    return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+
+
+def as_accurate(errors: tuple[float, float], sizes: range, **arguments: Any) -> Result:
+    """The vortex on the coarsest of some meshes on which both errors are at most those given."""
+    for cells in sizes:
+        result = work("case", cells=cells, **arguments)
+        if result["v"] <= errors[0] and result["B"] <= errors[1]:
+            return result
+    raise SystemExit(f"no mesh in {sizes} is as accurate as Athena++ for {arguments}")
+
+
+def seconds_to_first_step(cold: bool) -> float:
+    """From the command to its first line of progress."""
+    with tempfile.TemporaryDirectory() as folder:
+        caches = ("PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR", "XDG_CACHE_HOME")
+        environment = os.environ | (dict.fromkeys(caches, folder) if cold else {})
+        command = [sys.executable, "-m", "firedrake_mhd", "run", "orszag-tang", "--cells", "64"]
+        command += ["--until", "0.02", "--output", f"{folder}/run"]
+        start = time.perf_counter()
+        with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as run:
+            assert run.stdout is not None
+            next(line for line in run.stdout if " step 1 " in line)
+            seconds = time.perf_counter() - start
+            run.communicate()
+    return seconds
+
+
+def seconds_to_import() -> float:
+    """Of `python -c "import firedrake"`."""
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-c", "import firedrake"], check=True)
+    return time.perf_counter() - start
+
+
+def measure() -> dict[str, Result]:
+    """All runs of the package."""
+    tang, blast = {"name": "orszag-tang"}, {"name": "blast-3d"}
+    return {
+        "Orszag-Tang 128²": work("case", **tang, cells=128),
+        "Orszag-Tang 256²": work("case", **tang, cells=256),
+        "256², 40 steps": work("case", **tang, cells=256, steps=40),
+        "256², 40 steps, 2 ranks": work("case", 2, **tang, cells=256, steps=40),
+        "160², 40 steps": work("case", **tang, cells=160, steps=40),
+        "512², 15 steps": work("case", **tang, cells=512, steps=15),
+        "vortex": as_accurate(athena.VORTEX_ERRORS, range(100, 161, 10), name="vortex"),
+        "guided vortex": as_accurate(
+            athena.GUIDED_VORTEX_ERRORS, range(66, 91, 4), name="guide-vortex"
+        ),
+        "blast 24³": work("case", **blast, cells=24, steps=5),
+        "blast 48³": work("case", **blast, cells=48, steps=5),
+        "blast 32³, hexahedra": work("case", **blast, cells=32, steps=5, shape="hexahedron"),
+        "guide field 0, 60²": work("case", name="guide-vortex", guide_field=0),
+        "guide field 1000, 60²": work("case", name="guide-vortex", guide_field=1000),
+        "oblique 96², plain": work("stirred", shape="triangle", cells=96, courant=0.5, steps=10),
+        "oblique 96², Courant 100": work(
+            "stirred", shape="triangle", cells=96, courant=100, steps=10
+        ),
+        "oblique 16³, plain": work("stirred", shape="tetrahedron", cells=16, courant=0.5, steps=4),
+        "oblique 16³, Courant 100": work(
+            "stirred", shape="tetrahedron", cells=16, courant=100, steps=4
+        ),
+    }
+
+
+def run_rows(runs: dict[str, Result]) -> list[list[Any]]:
+    """One row for each run."""
+    rows = []
+    for title, run in runs.items():
+        parts = (
+            run["step"],
+            run["euler"],
+            run["magnetic"],
+            run["step"] - run["euler"] - run["magnetic"],
+        )
+        # Memory says something only where the mesh outweighs the libraries, and is there once.
+        large = run["nodes"] > 1e5 or "blast" in title
+        memory = f"{run['memory'] / 1e3:.1f}" if large else "-"
+        counts = f"{run['newton']:.1f} / {run['krylov']:.1f}"
+        rows.append([title, run["nodes"], *(f"{1e6 * part:.2f}" for part in parts), counts, memory])
+    return rows
+
+
+def own_ratios(runs: dict[str, Result], plain: float, start_up: float) -> dict[str, float]:
+    """The ratios that need no Athena++."""
+    step = {title: run["step"] for title, run in runs.items()}
+    return {
+        "step at 128² ÷ the plain magnetic solve": step["Orszag-Tang 128²"] / plain,
+        "speed-up on 2 ranks at 256²": step["256², 40 steps"] / step["256², 40 steps, 2 ranks"],
+        "time per node at 512² ÷ at 160²": step["512², 15 steps"] / step["160², 40 steps"],
+        "first step, warm ÷ import firedrake": start_up,
+        "stiff ÷ plain step, guide field": step["guide field 1000, 60²"]
+        / step["guide field 0, 60²"],
+        "stiff ÷ plain step, oblique 2D": step["oblique 96², Courant 100"]
+        / step["oblique 96², plain"],
+        "stiff ÷ plain step, oblique 3D": step["oblique 16³, Courant 100"]
+        / step["oblique 16³, plain"],
+    }
+
+
+def athena_ratios(runs: dict[str, Result], planar: float, solid: float) -> dict[str, float]:
+    """The ratios to Athena++, given its zone-cycles a second in 2D and 3D."""
+    tang = runs["Orszag-Tang 256²"]
+    return {
+        "Euler stage's node updates ÷ zone-cycles": 6 / tang["euler"] / planar,
+        "Orszag-Tang 256² ÷ Athena++": tang["seconds"] * planar / athena.ORSZAG_TANG_256,
+        "vortex ÷ Athena++, as accurate": runs["vortex"]["seconds"] * planar / athena.VORTEX_240,
+        "the same with a guide field of 100": runs["guided vortex"]["seconds"]
+        * planar
+        / athena.GUIDED_VORTEX_240,
+        "blast 48³, node step ÷ zone-cycle": runs["blast 48³"]["step"] * solid,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--athena", type=Path, help="an Athena++ binary for its Orszag-Tang problem"
+    )
+    binary = parser.parse_args().athena
+    if binary is not None and not os.access(binary, os.X_OK):
+        parser.error(f"{binary} is not an executable file")
+
+    def athena_rates() -> list[float]:
+        sizes = (((256, 256, 1), 100), ((48, 48, 48), 25)) if binary else ()
+        return [athena.zone_cycles_per_second(binary, *size) for size in sizes]
+
+    before, runs = athena_rates(), measure()
+    # Athena++ gets the better of its two timings.
+    rates = list(map(max, before, athena_rates()))
+    plain = work("plain_firedrake", cells=128)["step"]
+    cold, warm = seconds_to_first_step(True), min(seconds_to_first_step(False) for _ in range(3))
+    imported = min(seconds_to_import() for _ in range(3))
+
+    header = ["run", "nodes", "step", "Euler", "magnetic", "rest", "Newton / Krylov", "kB a node"]
+    print(format_table("Microseconds per node and step", header, run_rows(runs)))
+    print(f"\nThe plain-Firedrake magnetic solve at 128²: {1e6 * plain:.1f} µs a node.")
+    print(
+        f"To the first step at 64²: {cold:.1f} s cold, {warm:.1f} s warm; import: {imported:.1f} s."
+    )
+    ratios = own_ratios(runs, plain, warm / imported)
+    if rates:
+        print(
+            f"Athena++: {rates[0] / 1e6:.2f} (256²) and {rates[1] / 1e6:.2f} (48³) million zone-cycles/s."
+        )
+        ratios = athena_ratios(runs, *rates) | ratios
+    print(
+        format_table(
+            "Ratios", ["work", "ratio"], [[name, f"{r:.3g}"] for name, r in ratios.items()]
+        )
+    )
+
+
+if __name__ == "__main__":
+    main()

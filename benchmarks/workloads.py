@@ -1,0 +1,126 @@
+"""One timed piece of work, in a process of its own. speed.py runs these, and reads their JSON."""
+
+from __future__ import annotations
+
+import json
+import resource
+import sys
+import time
+import warnings
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+
+import firedrake_mhd as mhd
+import measures
+from experiments import stirred_box
+from firedrake_mhd.cases import CASES
+
+_PHASES = {"euler": ("MHDEulerMaxStep", "MHDEulerAdvance"), "magnetic": ("MHDMagneticStep",)}
+
+
+def _peak_memory() -> float:
+    return 1024.0 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def _phase_seconds() -> np.ndarray:
+    return np.array(
+        [
+            sum(PETSc.Log.Event(name).getPerfInfo()["time"] for name in names)
+            for names in _PHASES.values()
+        ]
+    )
+
+
+def _timed(simulation: mhd.Simulation, until: float, steps: int | None) -> dict[str, float]:
+    """Time the loop, up to a time or for some steps."""
+    before, start = _phase_seconds(), time.perf_counter()
+    first = simulation.diagnostics()
+    if steps is None:
+        simulation.run(until)
+    for _ in range(steps or 0):
+        simulation.step()
+    seconds, last = time.perf_counter() - start, simulation.diagnostics()
+    count, nodes = last["step"] - first["step"], simulation.state.density.function_space().dim()
+    phases = dict(zip(_PHASES, (_phase_seconds() - before) / (count * nodes), strict=True))
+    counts = {
+        name: (last[f"{name}_iterations"] - first[f"{name}_iterations"]) / count
+        for name in ("newton", "krylov")
+    }
+    return {
+        "seconds": seconds,
+        "steps": count,
+        "nodes": nodes,
+        "step": seconds / (count * nodes),
+        **phases,
+        **counts,
+    }
+
+
+def case(name: str, steps: int | None = None, **parameters: Any) -> dict[str, float]:
+    """A case with default options: to its end, or some steps after the first three."""
+    chosen = CASES[name](**parameters)
+    if steps is None:
+        # Loads the code that a first step needs, which is not the time loop's cost.
+        measures.solve(CASES[name](**{**parameters, "until": chosen.until / 100}))
+    simulation = mhd.Simulation(chosen.problem(chosen.mesh()))
+    for _ in range(0 if steps is None else 3):
+        simulation.step()
+    result = _timed(simulation, chosen.until, steps)
+    result["memory"] = (_peak_memory() - _IMPORTED) / result["nodes"]
+    if steps is None and hasattr(chosen, "exact"):
+        result["v"], result["B"] = measures.exact_errors(chosen, simulation)
+    return result
+
+
+def stirred(shape: str, cells: int, courant: float, steps: int) -> dict[str, float]:
+    """Steps at a given Courant number, in an oblique field, after the first."""
+    simulation = stirred_box(shape, cells, courant)
+    with warnings.catch_warnings(action="ignore"):
+        simulation.step()
+    return _timed(simulation, 0, steps)
+
+
+def plain_firedrake(cells: int) -> dict[str, float]:
+    """The paper's recipe for the magnetic solve: assembled, BiCGStab, no preconditioner."""
+    chosen = CASES["orszag-tang"](cells=cells)
+    mesh = chosen.mesh()
+    initial = chosen.problem(mesh).initial
+    space = fd.VectorFunctionSpace(mesh, "CG", 1) * fd.FunctionSpace(mesh, "N2curl", 1)
+    old, new = fd.Function(space), fd.Function(space)
+    old.sub(0).interpolate(fd.as_vector(initial.velocity))
+    old.sub(1).project(fd.as_vector(initial.magnetic_field))
+    (v0, h0), (v1, h1), (w, psi) = fd.split(old), fd.split(new), fd.TestFunctions(space)
+    v, h, dt = (v0 + v1) / 2, (h0 + h1) / 2, fd.Constant(0.1875 / cells)
+    turned = fd.as_vector([h[1], -h[0]])
+    form = initial.density * fd.dot(v1 - v0, w) * fd.dx(scheme="KMV", degree=1)
+    form += (fd.dot(h1 - h0, psi) + dt * fd.dot(turned, fd.curl(h) * w - fd.curl(psi) * v)) * fd.dx
+    parameters = {
+        "mat_type": "aij",
+        "snes_linesearch_type": "basic",
+        "snes_rtol": 1e-10,
+        "ksp_type": "bcgs",
+        "ksp_rtol": 1e-5,
+        "pc_type": "none",
+    }
+    solver = fd.NonlinearVariationalSolver(
+        fd.NonlinearVariationalProblem(form, new), solver_parameters=parameters
+    )
+    seconds = []
+    for _ in range(6):
+        new.assign(old)
+        start = time.perf_counter()
+        solver.solve()
+        seconds.append(time.perf_counter() - start)
+    return {"step": float(np.median(seconds[1:])) / cells**2}
+
+
+_IMPORTED = _peak_memory()
+
+if __name__ == "__main__":
+    PETSc.Log.begin()
+    result = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
+    if fd.COMM_WORLD.rank == 0:
+        print(json.dumps(result))

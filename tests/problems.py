@@ -1,0 +1,84 @@
+"""Small problems that several test files share."""
+
+import math
+
+import firedrake as fd
+import numpy as np
+import pytest
+
+import firedrake_mhd as mhd
+from experiments import GAS, jittered
+from firedrake_mhd.cases.case import SHAPES, box
+
+# Every mesh and number of components, and then the other elements.
+ROWS = [
+    ("interval", 2, {}),
+    ("interval", 3, {}),
+    ("triangle", 2, {}),
+    ("triangle", 3, {}),
+    ("quadrilateral", 2, {}),
+    ("quadrilateral", 3, {}),
+    ("tetrahedron", 3, {}),
+    ("hexahedron", 3, {}),
+]
+OTHER_ELEMENTS = [
+    ("triangle", 2, {"field_family": "N1curl"}),
+    ("triangle", 2, {"field_family": "N1curl", "field_degree": 2}),
+    ("triangle", 3, {"field_degree": 2}),
+    ("tetrahedron", 3, {"field_family": "N1curl"}),
+    ("hexahedron", 3, {"field_degree": 1}),
+]
+
+
+def each(rows, slow=()):
+    """Parametrise a test over rows. Those with a shape in `slow` take long to compile."""
+    return pytest.mark.parametrize(
+        ("shape", "components", "options"),
+        [
+            pytest.param(
+                *row,
+                id="-".join(map(str, [*row[:2], *row[2].values()])),
+                marks=[pytest.mark.slow] * (row[0] in slow),
+            )
+            for row in rows
+        ],
+    )
+
+
+def small_mesh(shape, periodic=False):
+    """A unit box with irregular cells; hexahedra stay cubes, which compile faster."""
+    dimension = SHAPES[shape]
+    counts = [{1: 24, 2: 7, 3: 4}[dimension]] * dimension
+    mesh = box([(0, 1, count) for count in counts], shape, "xyz" if periodic else "")
+    return mesh if shape == "hexahedron" else jittered(mesh, counts)
+
+
+def swirl(mesh, components):
+    """A smooth periodic state in which every component varies, and the field is solenoidal."""
+    dimension = mesh.geometric_dimension
+    x = [2 * math.pi * fd.SpatialCoordinate(mesh)[k % dimension] for k in range(5)]
+    field = [0.5 + 0.3 * fd.sin(x[k + 1]) for k in range(components)]
+    return mhd.Primitive(
+        density=1 + 0.3 * fd.sin(x[0] + x[1]),
+        velocity=[0.2 + 0.4 * fd.sin(x[k + 1]) + 0.2 * fd.cos(x[k]) for k in range(components)],
+        pressure=1 + 0.3 * fd.cos(x[0]),
+        magnetic_field=[0.5, *field[1:]] if dimension == 1 else field,
+    )
+
+
+def swirl_problem(shape, components, boundaries=None, **keywords):
+    mesh = small_mesh(shape, periodic=boundaries is None)
+    initial = swirl(mesh, components)
+    boundaries = boundaries(initial) if callable(boundaries) else boundaries
+    return mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=boundaries, **keywords)
+
+
+def advanced(problem, steps, **options):
+    simulation = mhd.Simulation(problem, **options)
+    for _ in range(steps):
+        simulation.step()
+    return simulation
+
+
+def largest(values, comm=fd.COMM_WORLD):
+    return max(comm.allgather(np.abs(values).max(initial=0)))

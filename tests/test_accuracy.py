@@ -1,0 +1,116 @@
+"""Errors against exact solutions, the paper's tables, and Athena++."""
+
+import numpy as np
+import pytest
+
+import firedrake_mhd as mhd
+import measures
+import paper
+from experiments import alfven_errors
+from firedrake_mhd.cases import CASES
+
+slow = pytest.mark.slow
+
+
+def vortex_errors(cells, options=None, **parameters):
+    case = CASES["vortex"](cells=cells, **parameters)
+    return measures.exact_errors(case, measures.solve(case, **(options or {})))
+
+
+@pytest.mark.parametrize("level", [0, 1, pytest.param(2, marks=slow), pytest.param(3, marks=slow)])
+@pytest.mark.parametrize("strength", paper.VORTEX)
+def test_the_vortex_matches_the_papers_tables(strength, level):
+    case = CASES["vortex"](cells=paper.VORTEX_CELLS[level], strength=strength, until=0.05)
+    simulation = measures.solve(case, cfl=0.1)
+    errors = np.transpose([measures.exact_errors(case, simulation, norm) for norm in ("L1", "L2")])
+    assert np.all(errors.ravel() <= 1.15 * np.array(paper.VORTEX[strength][level]))
+    assert simulation.history["min_pressure"].min() > 0
+
+
+@pytest.mark.parametrize(
+    ("strength", "options", "least"),
+    [
+        (1, {}, 1.9),
+        (4, {}, 1.8),
+        (1, {"field_family": "N1curl"}, 0.9),
+        pytest.param(1, {"field_family": "N1curl", "field_degree": 2}, 1.9, marks=slow),
+        pytest.param(1, {"field_degree": 2}, 1.9, marks=slow),
+    ],
+)
+def test_the_vortex_converges(strength, options, least):
+    errors = [vortex_errors(cells, options, strength=strength) for cells in (60, 100)]
+    assert np.all(measures.order((60, 100), errors) >= least)
+
+
+@pytest.mark.parametrize(
+    ("shape", "parameters"),
+    [
+        ("interval", {}),
+        ("interval", {"beta": 1e-3}),
+        ("triangle", {}),
+        ("triangle", {"beta": 1e-3}),
+        ("triangle", {"irregular": True}),
+        ("quadrilateral", {}),
+        ("tetrahedron", {"until": 0.5}),
+        ("hexahedron", {"until": 0.5}),
+    ],
+)
+def test_the_alfven_wave_converges_at_second_order(shape, parameters):
+    sizes = (26, 36) if "hedron" in shape else (32, 64)
+    errors = [alfven_errors(cells, shape, **parameters) for cells in sizes]
+    assert np.all(measures.order(sizes, errors) >= 1.8)
+
+
+@pytest.mark.parametrize("viscosity", ["commutator", "entropy"])
+@pytest.mark.parametrize("shape", ["interval", "triangle"])
+@pytest.mark.parametrize(
+    "nodes", [100, 200, *(pytest.param(n, marks=slow) for n in (400, 800, 1600))]
+)
+def test_brio_wu_beats_the_papers_table(nodes, shape, viscosity):
+    case = CASES["brio-wu"](cells=nodes - 1, shape=shape)
+    simulation = measures.solve(case, euler=mhd.GraphViscosity(viscosity=viscosity))
+    assert np.all(measures.tube_errors(simulation, "brio_wu") <= paper.BRIO_WU[nodes])
+
+
+def test_brio_wu_finds_the_compound_wave():
+    """Too little viscosity there gives another weak solution, with a plateau 1% higher."""
+    simulation = measures.solve(CASES["brio-wu"](cells=1200))
+    plateau = mhd.sample_line(simulation, "density", [0.51], [0.54])[1].mean()
+    assert plateau == pytest.approx(0.6968, rel=3e-3)
+
+
+def test_a_cold_brio_wu_converges():
+    def density(cells):
+        simulation = measures.solve(CASES["brio-wu"](cells=cells, pressure_scale=1e-4))
+        return mhd.sample_line(simulation, "density", [0], [1], count=2001)[1]
+
+    differences = np.abs(np.diff([density(cells) for cells in (100, 200, 400, 800)], axis=0)).mean(
+        1
+    )
+    assert np.all(differences[1:] < 0.85 * differences[:-1])
+
+
+def test_ryu_jones_converges_in_every_variable():
+    def errors(cells):
+        simulation = measures.solve(CASES["ryu-jones"](cells=cells))
+        columns = measures.TUBE_QUANTITIES
+        return np.array([measures.tube_errors(simulation, "ryu_jones_2a", c)[0] for c in columns])
+
+    coarse, fine = errors(400), errors(1600)
+    assert coarse[0] <= 8e-3 and fine[0] <= 3e-3
+    assert np.all(fine < coarse / 2)
+
+
+@pytest.mark.parametrize(
+    ("cells", "error", "noise"), [(64, 6e-2, 0.03), pytest.param(128, 2.9e-2, 0.02, marks=slow)]
+)
+def test_orszag_tang_is_near_the_reference_with_a_clean_field(cells, error, noise):
+    simulation = measures.solve(CASES["orszag-tang"](cells=cells))
+    assert measures.density_error(simulation, "orszag_tang") <= error
+    assert measures.field_noise(simulation) <= noise
+    undamped = measures.solve(CASES["orszag-tang"](cells=cells), artificial_resistivity=0)
+    assert measures.field_noise(undamped) > 2 * noise
+
+
+def test_the_blast_is_near_the_reference():
+    assert measures.density_error(measures.solve(CASES["blast"](cells=64)), "blast") < 8e-2

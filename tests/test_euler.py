@@ -1,0 +1,92 @@
+"""The Euler solver on meshes."""
+
+import firedrake as fd
+import numpy as np
+import pytest
+
+import firedrake_mhd as mhd
+import measures
+import riemann
+from firedrake_mhd.cases.shock_tubes import riemann_problem
+from problems import advanced, small_mesh, swirl_problem
+
+
+def rough_problem(shape, seed, decades, gas, field=0.0):
+    mesh = small_mesh(shape)
+    random = np.random.default_rng(seed)
+    density, pressure, *velocity = (fd.Function(fd.FunctionSpace(mesh, "CG", 1)) for _ in range(4))
+    count = len(density.dat.data)
+    density.dat.data[:], pressure.dat.data[:] = 10 ** random.uniform(-decades, 0, (2, count))
+    for component in velocity:
+        component.dat.data[:] = 3 * random.normal(size=count)
+        component.dat.data[:] *= np.sqrt(pressure.dat.data / density.dat.data)
+    initial = mhd.Primitive(
+        density=density,
+        velocity=velocity,
+        pressure=pressure,
+        magnetic_field=(fd.Constant(field), 0),
+    )
+    return mhd.Problem(mesh, initial=initial, gas=gas, boundaries=mhd.Wall())
+
+
+@pytest.mark.parametrize("viscosity", ["commutator", "entropy", "first-order"])
+@pytest.mark.parametrize("shape", ["interval", "triangle"])
+def test_rough_states_over_twelve_orders_stay_admissible(shape, viscosity):
+    for seed, gamma in enumerate((1.1, 1.4, 2, 3)):
+        problem = rough_problem(shape, seed, 12, mhd.IdealGas(gamma=gamma), field=0.1 * (seed % 2))
+        simulation = advanced(problem, 15, euler=mhd.GraphViscosity(viscosity=viscosity))
+        history, drifts = simulation.history, measures.drifts(simulation)
+        assert history["min_density"].min() > 0 and history["min_pressure"].min() > 0
+        assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10
+
+
+def test_a_rough_covolume_gas_stays_below_its_densest():
+    gas = mhd.IdealGas(gamma=1.4, covolume=0.99)
+    simulation = mhd.Simulation(rough_problem("interval", 0, 0.2, gas))
+    for _ in range(60):
+        simulation.step()
+        assert simulation.state.density.dat.data_ro.max() < 1 / 0.99
+    assert simulation.history["min_pressure"].min() > 0
+
+
+@pytest.mark.parametrize("euler", [{"viscosity": "first-order"}, {"relaxation": 0}])
+def test_the_least_specific_entropy_never_falls(euler):
+    problem = rough_problem("triangle", 4, 2, mhd.IdealGas(gamma=1.4), field=0.3)
+    simulation = mhd.Simulation(problem, euler=mhd.GraphViscosity(**euler))
+    state, least = simulation.state, []
+    for _ in range(30):
+        least.append(np.min(state.pressure.dat.data_ro / state.density.dat.data_ro**1.4))
+        simulation.step()
+    assert np.all(np.diff(np.log(least)) > -1e-12)
+
+
+def test_the_first_order_scheme_dissipates_the_entropy():
+    euler = mhd.GraphViscosity(viscosity="first-order")
+    simulation = advanced(swirl_problem("triangle", 2), 20, euler=euler, artificial_resistivity=0)
+    assert np.all(np.diff(simulation.history["entropy"]) < 0)
+    state, lumped = simulation.state, fd.dx(scheme="KMV", degree=1)
+    specific = fd.ln(1.5 * state.pressure / state.density) * 1.5 - fd.ln(state.density)
+    expected = fd.assemble(-state.density * specific * lumped)
+    assert simulation.diagnostics()["entropy"] == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_covolume_shock_tube_converges_to_its_exact_solution():
+    gas, sizes, errors = mhd.IdealGas(gamma=1.4, covolume=0.5), (100, 200, 400), []
+    for cells in sizes:
+        mesh = fd.UnitIntervalMesh(cells)
+        problem = riemann_problem(mesh, gas, (1, 0, 0, 1, 0, 0), (0.125, 0, 0, 0.1, 0, 0))
+        simulation = mhd.Simulation(problem)
+        simulation.run(0.15)
+        x = mesh.coordinates.dat.data_ro
+        exact = riemann.density_profile((x - 0.5) / 0.15, (1, 0, 1), (0.125, 0, 0.1), 1.4, 0.5)
+        errors.append(np.abs(simulation.state.density.dat.data_ro - exact).mean())
+    assert errors[-1] < 3e-3
+    assert measures.order(sizes, errors) > 0.65
+
+
+def test_four_lanes_give_what_the_machines_own_width_gives(monkeypatch):
+    own = advanced(swirl_problem("triangle", 3, mhd.Wall()), 5).diagnostics()
+    monkeypatch.setenv("FIREDRAKE_MHD_LANES", "4")
+    four = advanced(swirl_problem("triangle", 3, mhd.Wall()), 5).diagnostics()
+    for name in ("time", "kinetic_energy", "magnetic_energy", "entropy", "min_pressure"):
+        assert four[name] == pytest.approx(own[name], rel=1e-9)

@@ -1,0 +1,172 @@
+"""The kernels against the UFL forms, PETSc's options, and strong fields."""
+
+import firedrake as fd
+import numpy as np
+import pytest
+from firedrake.petsc import PETSc
+
+import firedrake_mhd as mhd
+import measures
+from experiments import GAS, stirred_box
+from firedrake_mhd.cases import CASES
+from firedrake_mhd.magnetic.systems import CoupledSystem
+from problems import OTHER_ELEMENTS, ROWS, advanced, each, largest, swirl, swirl_problem
+
+
+def compare_with_forms(shape, components, options):
+    def boundaries(initial):
+        walls = {} if shape == "interval" else {3: mhd.Wall()}
+        return {1: mhd.Inflow(initial), "default": mhd.Outflow(), **walls}
+
+    problem = swirl_problem(shape, components, boundaries, resistivity=0.01, permeability=1.7)
+    magnetic = advanced(problem, 1, **options)._magnetic
+    magnetic.wave_rates(0.05)
+    equations = magnetic._equations
+    equations.begin(magnetic._state.conserved.dat.data_ro[:, 0], 0.0, 0.05)
+    forms, reduced = (magnetic._solvers.get(kind)[0].system for kind in ("assembled", "plain"))
+    kernels = CoupledSystem(equations, None)
+    rows = kernels.fields["magnetic"]
+    point, direction = 0.02 * np.random.default_rng(0).normal(size=(2, rows.stop))
+
+    def evaluate(system, point, direction):
+        residual, (given, action) = np.empty_like(point), system.matrix.createVecs()
+        system.begin()
+        system.residual(point, residual)
+        system.linearise()
+        given.array[:] = direction
+        system.matrix.mult(given, action)
+        return residual, action.array_r
+
+    for ours, theirs in zip(
+        *(evaluate(s, point, direction) for s in (kernels, forms)), strict=True
+    ):
+        assert largest(ours - theirs) < 1e-12 * largest(theirs)
+
+    # With the velocity eliminated, the forms' momentum equation holds and the rest is the same.
+    residual, action = evaluate(reduced, point[rows], direction[rows])
+    point[: rows.start] = (reduced.velocity_change(point) / kernels.velocity_scale).ravel()
+    whole = evaluate(forms, point, direction)[0]
+    assert largest(whole - np.r_[np.zeros(rows.start), residual]) < 1e-12 * largest(residual)
+    ahead, behind = (
+        evaluate(reduced, (point + s * direction)[rows], residual)[0] for s in (1e-4, -1e-4)
+    )
+    assert largest((ahead - behind) / 2e-4 - action) < 1e-7 * largest(action)
+
+
+@each(ROWS + OTHER_ELEMENTS[:1], slow=["hexahedron"])
+def test_the_kernels_equal_the_forms(shape, components, options):
+    compare_with_forms(shape, components, options)
+
+
+@pytest.mark.slow
+@each(OTHER_ELEMENTS[1:])
+def test_the_kernels_equal_the_forms_of_other_elements(shape, components, options):
+    compare_with_forms(shape, components, options)
+
+
+@pytest.mark.ranks(1, 3)
+def test_other_solvers_give_the_same_solution():
+    compare_with_forms("triangle", 3, {})
+
+    def energy(parameters):
+        problem = swirl_problem("triangle", 2, mhd.Wall())
+        simulation = advanced(problem, 3, solver_parameters=parameters)
+        return simulation.diagnostics()["magnetic_energy"], simulation._magnetic._solvers._built
+
+    default, _ = energy({})
+    for parameters, kind in (
+        ({"ksp_type": "preonly", "pc_type": "lu"}, "assembled"),
+        ({"pc_type": "fieldsplit"}, "assembled"),
+        ({"pc_type": "fieldsplit", "pc_fieldsplit": {"type": "schur"}}, "assembled"),
+        ({"mat_type": "aij"}, "assembled"),
+        ({"ksp_type": "gmres"}, "plain"),
+        ({"ksp_type": "bcgsl"}, "plain"),
+        ({"pc_type": "none", "snes_linesearch_type": "bt"}, "plain"),
+    ):
+        value, built = energy(parameters)
+        assert value == pytest.approx(default, rel=1e-9)
+        assert list(built) == [kind]
+
+
+@pytest.mark.parametrize("prefix", ["", "mine_", "mine"])
+def test_the_command_line_overrides_the_parameters(prefix):
+    name = "mine_ksp_type" if prefix else "ksp_type"
+    PETSc.Options()[name] = "gmres"
+    try:
+        parameters = {"ksp_type": "cgs", "snes_max_it": 7}
+        problem = swirl_problem("triangle", 2)
+        simulation = advanced(problem, 1, solver_parameters=parameters, options_prefix=prefix)
+    finally:
+        del PETSc.Options()[name]
+    snes = simulation._magnetic._solvers.get("plain")[0]._snes
+    assert (snes.ksp.getType(), snes.getTolerances()[3]) == ("gmres", 7)
+
+
+def test_iterations_do_not_depend_on_the_shape_of_the_cells():
+    def iterations(stretch):
+        mesh = fd.PeriodicUnitSquareMesh(4, 4 * stretch)
+        simulation = advanced(mhd.Problem(mesh, initial=swirl(mesh, 2), gas=GAS), 3)
+        return measures.iterations(simulation)[1]
+
+    assert iterations(100) < 1.3 * iterations(1) < 25
+
+
+def test_a_guide_field_changes_neither_the_steps_nor_the_errors():
+    errors = []
+    for field in (0, 10, 100, 1000):
+        case = CASES["guide-vortex"](guide_field=field)
+        simulation = measures.solve(case)
+        energy = simulation.history["total_energy"]
+        assert simulation.steps <= 40 and measures.iterations(simulation)[1] < 35
+        assert np.ptp(energy) < 1e-8 * (energy[0] - 200 * field**2)
+        errors.append(measures.exact_errors(case, simulation))
+    assert np.all(
+        np.max(errors, axis=0) < np.minimum(1.2 * np.min(errors, axis=0), [2.4e-4, 2.4e-2])
+    )
+
+
+@pytest.mark.slow
+def test_guide_field_iterations_hardly_grow_with_the_mesh():
+    cases = (CASES["guide-vortex"](cells=cells, guide_field=1000) for cells in (60, 240))
+    coarse, fine = (measures.iterations(measures.solve(case))[1] for case in cases)
+    assert fine <= 1.5 * coarse
+
+
+@pytest.mark.ranks(1, 3)
+def test_steps_at_a_courant_number_of_100_converge():
+    for shape, cells, components in (
+        ("interval", 64, 3),
+        ("triangle", 32, 2),
+        ("triangle", 16, 3),
+        ("quadrilateral", 16, 2),
+        ("tetrahedron", 6, 3),
+    ):
+        simulation = stirred_box(shape, cells, 100, components)
+        for _ in range(3):
+            simulation.step()
+        assert simulation.history["fast_courant"][1:].min() > 100
+        assert simulation.history["rejections"][-1] == 0
+        assert measures.iterations(simulation)[1] < 80
+        drifts = measures.drifts(simulation)
+        assert drifts["energy"] < 1e-12 and drifts["divergence"] < 1e-10
+    guided = measures.solve(CASES["guide-vortex"](cells=30, guide_field=2000, until=0.5))
+    assert measures.iterations(guided)[1] < 40
+
+
+def test_a_tiny_wave_on_a_huge_field_is_not_lost():
+    def velocity(background, amplitude):
+        mesh = fd.PeriodicUnitIntervalMesh(32)
+        wave = fd.Constant(amplitude) * fd.sin(2 * np.pi * fd.SpatialCoordinate(mesh)[0])
+        field = (fd.Constant(background), 0.0 + wave, 0)
+        initial = mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=1, magnetic_field=field)
+        simulation = mhd.Simulation(mhd.Problem(mesh, initial=initial, gas=GAS), max_fast_courant=1)
+        simulation.run(0.25 / background)
+        return largest(simulation.state.velocity.dat.data_ro[:, 1]) / amplitude
+
+    # After a quarter period all of the wave is in the velocity.
+    assert velocity(1e4, 1e-6) == pytest.approx(1, abs=0.01)
+
+
+def test_a_strong_field_in_3d_draws_a_warning():
+    with pytest.warns(UserWarning, match="lock"):
+        stirred_box("tetrahedron", 4, 8).step()

@@ -1,0 +1,75 @@
+"""Resistivity and gravity."""
+
+import firedrake as fd
+import numpy as np
+import pytest
+
+import firedrake_mhd as mhd
+import measures
+from experiments import GAS, decay_rate_error, layer_growth, layer_rate
+from firedrake_mhd.cases.case import SHAPES
+from problems import ROWS, advanced, each, swirl_problem
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_sine_mode_decays_at_its_rate_at_second_order(shape):
+    errors = [decay_rate_error(shape, cells) for cells in (12, 24)]
+    assert errors[1] < 0.01 and measures.order((12, 24), errors) > 1.9
+
+
+def test_joule_heat_goes_where_the_resistivity_is():
+    mesh = fd.PeriodicUnitIntervalMesh(128)
+    x = fd.SpatialCoordinate(mesh)[0]
+    field = (0, 0.1 * fd.sin(2 * np.pi * x), 0.1 * fd.cos(2 * np.pi * x))
+    initial = mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=1, magnetic_field=field)
+    resistivity = 0.01 * fd.sin(np.pi * x) ** 2
+    problem = mhd.Problem(mesh, initial=initial, gas=GAS, resistivity=resistivity, permeability=2)
+    simulation = mhd.Simulation(problem)
+    simulation.run(1e-3)
+    heating = 2 / 3 * 2 * resistivity * (0.2 * np.pi) ** 2 * 1e-3
+    assert fd.norm(simulation.state.pressure - 1 - heating) < 0.01 * fd.norm(heating)
+
+
+@each(ROWS)
+def test_the_budget_closes_with_resistivity_and_gravity(shape, components, options):
+    problem = swirl_problem(
+        shape, components, mhd.Wall(), resistivity=0.5, gravity=[-1.0] * components
+    )
+    simulation = advanced(problem, 8)
+    drifts = measures.drifts(simulation)
+    assert abs(simulation.history["gravity_work"][-1]) > 1e-3
+    assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10 and drifts["divergence"] < 1e-10
+
+
+def test_free_fall_is_exact():
+    mesh = fd.PeriodicUnitSquareMesh(4, 4)
+    initial = mhd.Primitive(density=2, velocity=(1, 0), pressure=1, magnetic_field=(0.3, 0.4))
+    simulation = mhd.Simulation(mhd.Problem(mesh, initial=initial, gas=GAS, gravity=(0.5, -2)))
+    history = simulation.run(1)
+    errors = mhd.error_norms(simulation, initial.replace(velocity=(1.5, -2)))
+    assert max(norms["L2"] for norms in errors.values()) < 1e-12
+    assert history["gravity_work"][-1] == pytest.approx(1.5**2 + 2**2 - 1)
+
+
+def test_an_atmosphere_stays_at_rest_to_second_order():
+    def error(cells):
+        mesh = fd.PeriodicUnitIntervalMesh(cells)
+        potential = 0.5 * fd.sin(2 * np.pi * fd.SpatialCoordinate(mesh)[0])
+        rest = mhd.Primitive(
+            density=fd.exp(-potential), velocity=(0, 0), pressure=fd.exp(-potential)
+        )
+        simulation = mhd.Simulation(
+            mhd.Problem(mesh, initial=rest, gas=GAS, gravity=(-potential.dx(0), 0))
+        )
+        simulation.run(0.3)
+        return [mhd.error_norms(simulation, rest)[name]["L1"] for name in ("density", "velocity")]
+
+    assert np.all(measures.order((64, 128), [error(64), error(128)]) > 1.9)
+
+
+@pytest.mark.parametrize("cells", [32, pytest.param(64, marks=pytest.mark.slow)])
+def test_the_heavy_layer_grows_at_its_rate_unless_the_field_holds_it(cells):
+    assert layer_rate(0.5, thickness=0.004) == pytest.approx(np.sqrt(0.75 * np.pi), rel=0.03)
+    for field in (0, 0.5):
+        assert layer_growth(cells, field)[0] == pytest.approx(layer_rate(field), rel=0.1)
+    assert layer_growth(cells, 1.2)[1] < 1

@@ -1,0 +1,136 @@
+"""Bad input, and the initial field."""
+
+import dataclasses
+
+import firedrake as fd
+import numpy as np
+import pytest
+
+import firedrake_mhd as mhd
+from experiments import GAS
+from problems import small_mesh
+
+REST = mhd.Primitive(density=1, velocity=(0, 0), pressure=1, magnetic_field=(1, 0))
+
+
+def build(mesh, initial=REST, gas=GAS, boundaries=None, **keywords):
+    boundaries = mhd.Wall() if boundaries is None else boundaries
+    return mhd.Problem(mesh, initial=initial, gas=gas, boundaries=boundaries, **keywords)
+
+
+@pytest.mark.ranks(1, 3)
+def test_bad_input_is_refused_on_every_rank_with_its_cause():
+    mesh = fd.UnitSquareMesh(6, 6)
+    x, y = fd.SpatialCoordinate(mesh)
+    corner = fd.conditional(x + y > 1.99, -1, 1)
+    folded = fd.UnitSquareMesh(4, 4)
+    folded.coordinates.dat.data[:, 0] = np.minimum(folded.coordinates.dat.data_ro[:, 0], 0.75)
+    solid = REST.replace(velocity=(0, 0, 0), magnetic_field=None)
+    wall, simulate = mhd.Wall(), mhd.Simulation
+    attempts = {
+        r"density must be positive.* -1 at \(1, 1\)": lambda: build(
+            mesh, REST.replace(density=corner)
+        ),
+        r"pressure must be positive.*nan at \(1, 1\)": lambda: build(
+            mesh, REST.replace(pressure=fd.sqrt(1.99 - x - y))
+        ),
+        "pressure must be positive.* 0 at": lambda: build(mesh, REST.replace(pressure=0)),
+        "density must be finite": lambda: REST.replace(density=float("nan")),
+        "round-off of the kinetic": lambda: build(mesh, REST.replace(velocity=(1e9, 0))),
+        "below 1 / covolume": lambda: build(mesh, gas=mhd.IdealGas(gamma=2, covolume=1)),
+        "gamma must be greater than 1": lambda: mhd.IdealGas(gamma=1),
+        "magnetic_field has 3 components, but velocity has 2": lambda: REST.replace(
+            magnetic_field=(1, 0, 0)
+        ),
+        "velocity must be a tuple": lambda: REST.replace(velocity=1),
+        "not both": lambda: dataclasses.replace(REST, magnetic_flux_density=(1, 0)),
+        "another mesh": lambda: build(fd.UnitSquareMesh(3, 3), REST.replace(density=1 + x)),
+        "need 3 components": lambda: build(fd.UnitCubeMesh(2, 2, 2)),
+        "no boundary 7: its boundaries are 1, 2, 3, 4": lambda: build(mesh, boundaries={7: wall}),
+        "no boundary 'inlet'": lambda: build(mesh, boundaries={"inlet": wall}),
+        "no boundary 1.*periodic": lambda: build(
+            fd.PeriodicUnitSquareMesh(3, 3), boundaries={1: wall}
+        ),
+        r"no condition is given for boundary 4 at \(.*, 1\)": lambda: build(
+            mesh, boundaries={(1, 2, 3): wall}
+        ),
+        "two different conditions": lambda: build(
+            mesh, boundaries={(1, 2, 3, 4): wall, 2: mhd.Outflow()}
+        ),
+        r"needs Wall\(\)": lambda: build(mesh, boundaries=mhd.Wall),
+        '"conducting" or "normal"': lambda: mhd.Wall(magnetic="tangential"),
+        "inflow vectors have 3": lambda: build(mesh, boundaries=mhd.Inflow(solid)),
+        "inflow density must be positive": lambda: build(
+            mesh, boundaries=mhd.Inflow(REST.replace(density=corner))
+        ),
+        "at least three cells": lambda: build(fd.PeriodicUnitSquareMesh(2, 6)),
+        "ExtrudedMesh": lambda: build(fd.UnitCubeMesh(2, 2, 2, hexahedral=True), solid),
+        "prism": lambda: build(fd.ExtrudedMesh(mesh, 2), solid),
+        "embedded in 3D": lambda: build(fd.UnitIcosahedralSphereMesh(), solid),
+        "flat, folded": lambda: build(folded),
+        "permeability must be greater than 0": lambda: build(mesh, permeability=0),
+        "resistivity must be finite and at least 0": lambda: build(mesh, resistivity=x - 0.1),
+        "gravity has 3 components": lambda: build(mesh, gravity=(0, 0, 1)),
+        "cfl must be at most 1": lambda: simulate(build(mesh), cfl=1.5),
+        "use N2curl of degree 1": lambda: simulate(build(mesh), field_family="RTCE"),
+        "viscosity must be one of": lambda: mhd.GraphViscosity(viscosity="none"),
+        "not solenoidal": lambda: simulate(
+            build(mesh, REST.replace(magnetic_field=(x - 0.5, y - 0.5)))
+        ),
+        "field is not finite": lambda: simulate(
+            build(mesh, REST.replace(magnetic_field=(fd.sqrt(y - 0.1), 0)))
+        ),
+    }
+    for message, attempt in attempts.items():
+        with pytest.raises(mhd.SetupError, match=message):
+            attempt()
+            pytest.fail(f"nothing raised: {message}")
+
+
+def test_a_problem_is_immutable():
+    boundaries = {"default": mhd.Wall()}
+    problem = build(fd.UnitSquareMesh(3, 3), boundaries=boundaries)
+    boundaries.clear()
+    assert list(problem.boundaries) == ["default"]
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        problem.permeability = 2
+
+
+def test_h_b_and_a_vector_potential_describe_the_same_field():
+    mesh = small_mesh("triangle")
+    x, y = fd.SpatialCoordinate(mesh)
+    rest = REST.replace(velocity=(0, 0, 0), magnetic_field=None)
+    exact = fd.as_vector([x, -y, 0.5])
+    for initial in (
+        rest.replace(magnetic_field=exact),
+        rest.replace(magnetic_field=exact).replace(magnetic_flux_density=4 * exact),
+        rest.replace(vector_potential=4 * x * y, magnetic_field=(0, 0, 0.5)),
+        rest.replace(vector_potential=(0, 2 * x, 4 * x * y)),
+    ):
+        field = mhd.Simulation(build(mesh, initial, permeability=4)).state.magnetic_field
+        assert fd.norm(field - exact) < 1e-12
+
+
+@pytest.mark.ranks(1, 3)
+def test_a_jump_that_cuts_cells_starts_clean_and_keeps_its_flux():
+    for shape in ("triangle", "quadrilateral"):
+        mesh = small_mesh(shape)
+        x, _ = fd.SpatialCoordinate(mesh)
+        initial = REST.replace(magnetic_field=(0.75, fd.conditional(x < 0.47, 1, -1)))
+        simulation = mhd.Simulation(build(mesh, initial))
+        assert simulation.diagnostics()["weak_divergence"] < 1e-12
+        # Tested with grad x, the integral of H_x is the flux through the right side, and more.
+        flux = fd.assemble(simulation.state.magnetic_field[0] * fd.dx(degree=5))
+        assert flux == pytest.approx(0.75, rel=2e-3)
+
+
+def test_a_field_that_has_to_be_changed_draws_a_warning():
+    mesh = fd.UnitSquareMesh(6, 6)
+    x, _ = fd.SpatialCoordinate(mesh)
+    with pytest.warns(UserWarning, match="not solenoidal"):
+        simulation = mhd.Simulation(build(mesh, REST.replace(magnetic_field=(1 + 0.5 * x, 0))))
+    assert simulation.diagnostics()["weak_divergence"] < 1e-12
+    with pytest.warns(UserWarning, match="not normal"):
+        mhd.Simulation(
+            build(mesh, boundaries={(1, 2): mhd.Wall(), (3, 4): mhd.Wall(magnetic="normal")})
+        )
