@@ -166,9 +166,7 @@ def main() -> None:
     )
     ratios = own_ratios(runs, plain, warm / imported)
     if rates:
-        print(
-            f"Athena++: {rates[0] / 1e6:.2f} (256²) and {rates[1] / 1e6:.2f} (48³) million zone-cycles/s."
-        )
+        print(f"Athena++: {rates[0]:.3g} (256²) and {rates[1]:.3g} (48³) zone-cycles a second.")
         ratios = athena_ratios(runs, *rates) | ratios
     print(
         format_table(

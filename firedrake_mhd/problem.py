@@ -17,7 +17,7 @@ from .errors import SetupError, checked_number, refuse_if_any
 from .gas import IdealGas
 from .geometry.cells import Cells, as_point
 from .geometry.facets import BoundaryFacets
-from .geometry.pairs import check_periodicity
+from .geometry.overlaps import check_folds, check_periodicity
 from .nodal import at_nodes, check_fluid
 from .primitive import Primitive, component_count, field_expressions, fluid_expressions
 
@@ -67,7 +67,7 @@ class Problem:
     initial: Primitive
     gas: IdealGas
     permeability: float = 1.0
-    boundaries: Mapping[Any, Condition] | Condition | None = None
+    boundaries: Mapping[Any, Any] | Condition | None = None
     resistivity: Any = 0.0
     gravity: Any = None
     _discretised: Discretised = field(init=False)
@@ -88,6 +88,7 @@ class Problem:
         if components < cells.dimension:
             raise SetupError(f"on a 3D mesh vectors need 3 components, not {components}")
         facets = BoundaryFacets(cells)
+        check_folds(cells, facets)
         patches = resolve(self.mesh, facets, self.boundaries)
         magnetic = field_expressions(self.initial, permeability, cells.dimension)
         check_mesh("the initial field", magnetic, self.mesh)

@@ -25,6 +25,7 @@ def test_bad_input_is_refused_on_every_rank_with_its_cause():
     corner = fd.conditional(x + y > 1.99, -1, 1)
     folded = fd.UnitSquareMesh(4, 4)
     folded.coordinates.dat.data[:, 0] = np.minimum(folded.coordinates.dat.data_ro[:, 0], 0.75)
+    quadrilaterals = fd.UnitSquareMesh(3, 3, quadrilateral=True)
     solid = REST.replace(velocity=(0, 0, 0), magnetic_field=None)
     wall, simulate = mhd.Wall(), mhd.Simulation
     attempts = {
@@ -64,6 +65,9 @@ def test_bad_input_is_refused_on_every_rank_with_its_cause():
             mesh, boundaries=mhd.Inflow(REST.replace(density=corner))
         ),
         "at least three cells": lambda: build(fd.PeriodicUnitSquareMesh(2, 6)),
+        "needs at least three": lambda: build(
+            fd.ExtrudedMesh(quadrilaterals, 2, periodic=True), solid
+        ),
         "ExtrudedMesh": lambda: build(fd.UnitCubeMesh(2, 2, 2, hexahedral=True), solid),
         "prism": lambda: build(fd.ExtrudedMesh(mesh, 2), solid),
         "embedded in 3D": lambda: build(fd.UnitIcosahedralSphereMesh(), solid),

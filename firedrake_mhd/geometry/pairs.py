@@ -6,11 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import refuse_if_any
 from . import reference
-from .cells import Cells, as_point
-
-_TOO_FEW_CELLS = "a periodic direction needs at least three cells, and has fewer near {}"
+from .cells import Cells
 
 
 @dataclass(frozen=True)
@@ -40,23 +37,6 @@ def node_pairs(cells: Cells) -> NodePairs:
     keys, values = _merge(*cells.send_to_owners(ends, [keys, values]))
     nodes = np.column_stack(np.divmod(keys, total))
     return NodePairs(nodes, values[:, :d], values[:, d : 2 * d], values[:, 2 * d])
-
-
-def check_periodicity(cells: Cells) -> None:
-    """Refuse a mesh in which two nodes are neighbours in two different directions."""
-    if cells.mesh.coordinates.ufl_element().sobolev_space.name == "H1":
-        return
-    first, second = np.triu_indices(len(cells.corners), 1)
-    i, j = cells.nodes[:, first], cells.nodes[:, second]
-    keys = (np.minimum(i, j) * cells.first_nodes[-1] + np.maximum(i, j)).ravel()
-    offsets = cells.vertices[:, second] - cells.vertices[:, first]
-    offsets = (np.sign(j - i)[..., None] * offsets).reshape(-1, cells.dimension)
-    places = np.repeat(cells.vertices[:, 0], len(first), axis=0)
-    keys, offsets, places = cells.send_to_owners(np.minimum(i, j).ravel(), [keys, offsets, places])
-    _, example, group = np.unique(keys, return_index=True, return_inverse=True)
-    mismatch = np.abs(offsets - offsets[example[group]]).sum(axis=1)
-    bad = places[mismatch >= 0.1 * np.abs(offsets).sum(axis=1)]
-    refuse_if_any(cells.comm, _TOO_FEW_CELLS.format(as_point(bad[0])) if len(bad) else None)
 
 
 def _integrate(cells: Cells, chunk: slice) -> tuple[np.ndarray, np.ndarray]:

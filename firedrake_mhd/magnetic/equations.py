@@ -45,7 +45,7 @@ class Equations:
             self._facets.append(self._outflow)
 
     def begin(self, density: np.ndarray, time: float, dt: float) -> None:
-        """Set up a step, once `old_velocity` and the loops' field, velocity and resistivity are set."""
+        """Set up a step, once the survey has loaded the old state into the loops."""
         self.dt = self.loops.numbers.tau = dt
         drag = None
         for facets in self._facets:
@@ -55,7 +55,7 @@ class Equations:
         self.mobility.begin(density, self.old_velocity, drag, dt)
 
     def compute_force(self, change: np.ndarray, derivative: bool = False) -> None:
-        """Set `force` at the midpoint of a change of H; or twice its derivative, at the last one."""
+        """Set `force` at the midpoint of a change of H, or twice its derivative there."""
         loops = self.loops
         self._load(change)
         clear(loops.force)

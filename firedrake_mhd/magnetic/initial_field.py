@@ -1,4 +1,4 @@
-"""A weakly divergence-free H from the user's. The scheme keeps whatever divergence it starts with."""
+"""A weakly divergence-free H from the user's: the scheme keeps the divergence it starts with."""
 
 from __future__ import annotations
 
@@ -55,12 +55,16 @@ def set_initial_field(
 
     survey.measure(state)
     size = np.sqrt(cells.comm.allreduce(survey.field_squared))
-    divergence = max(cells.comm.allgather(survey.divergence)) * np.sqrt(cells.volume)
-    boundary = discretised(problem).boundary
-    if divergence > _CLEAN * size or (size > 0 and boundary.patches):
-        correction = _remove_divergence(problem, spaces, state, along, size)
-        if problem.initial.vector_potential is None or correction > _TOO_LARGE * size:
-            _report(cells.comm, correction / size)
+    boundary, rms = discretised(problem).boundary, size / np.sqrt(cells.volume)
+    clean = max(cells.comm.allgather(survey.divergence)) <= _CLEAN * rms
+    if not clean or boundary.patches:
+        sources = _sources(problem, spaces, state, along)
+        area = (cells.volume / cells.first_nodes[-1]) ** (1 - 1 / cells.dimension)
+        largest = max(cells.comm.allgather(np.abs(sources).max(initial=0)))
+        if not clean or largest > _CLEAN * rms * area:
+            correction = _subtract_gradient(problem, spaces, state, sources, size)
+            if problem.initial.vector_potential is None or correction > _TOO_LARGE * size:
+                _report(cells.comm, correction / size)
     if boundary.facets.exists(boundary.normal_field_facets):
         _check_normal_walls(problem, spaces, given, size)
 
@@ -84,38 +88,41 @@ def _add_projection(
     solver.destroy()
 
 
-def _remove_divergence(
-    problem: Problem, spaces: FieldSpaces, state: State, given: Any, size: float
-) -> float:
-    """Returns the norm of the gradient. The given flux through the boundary is kept."""
-    cells, boundary = spaces.cells, discretised(problem).boundary
-    field, space = field_parts(state)[0], spaces.potential
-    test, dx = fd.TestFunction(space), fd.dx(degree=spaces.quadrature_degree)
+def _gradient(potential: Any) -> Any:
+    slope = fd.grad(potential)
+    return slope[0] if len(slope) == 1 else slope
 
-    def gradient(potential: Any) -> Any:
-        return potential.dx(0) if cells.dimension == 1 else fd.grad(potential)
 
-    form = fd.inner(field, gradient(test)) * dx
-    if boundary.patches and not isinstance(given, ufl.classes.Zero):
-        normal = fd.FacetNormal(cells.mesh)
-        flux = (given * normal[0] if cells.dimension == 1 else fd.dot(given, normal)) * test
-        capped = cells.mesh.extruded and not cells.mesh.extruded_periodic
-        measures = [fd.ds_v] + [fd.ds_t, fd.ds_b] * capped if cells.mesh.extruded else [fd.ds]
+def _sources(problem: Problem, spaces: FieldSpaces, state: State, given: Any) -> np.ndarray:
+    """(H, grad w) less the given flux through the boundary, for the potential's basis functions."""
+    mesh, test = spaces.cells.mesh, fd.TestFunction(spaces.potential)
+    form = fd.inner(field_parts(state)[0], _gradient(test)) * fd.dx(degree=spaces.quadrature_degree)
+    if discretised(problem).boundary.patches and not isinstance(given, ufl.classes.Zero):
+        normal = fd.FacetNormal(mesh)
+        flux = (given * normal[0] if len(normal) == 1 else fd.dot(given, normal)) * test
+        capped = mesh.extruded and not mesh.extruded_periodic
+        measures = [fd.ds_v] + [fd.ds_t, fd.ds_b] * capped if mesh.extruded else [fd.ds]
         form -= sum(flux * ds(degree=9) for ds in measures)
-    load = fd.assemble(form).dat.data_ro.copy()
+    return fd.assemble(form).dat.data_ro.copy()
 
+
+def _subtract_gradient(
+    problem: Problem, spaces: FieldSpaces, state: State, sources: np.ndarray, size: float
+) -> float:
+    """Take the gradient that has these sources from H, and return its norm."""
+    comm, boundary, space = spaces.cells.comm, discretised(problem).boundary, spaces.potential
     fixed = on_facets(space, boundary, boundary.normal_field_facets)
     if not boundary.facets.exists(boundary.normal_field_facets):
-        # The net flux has to vanish, and the potential's constant has to be fixed.
+        # The net flux has to vanish. What quadrature leaves of it goes to the boundary.
         outer = on_facets(space, boundary, np.ones_like(boundary.outflow_facets))
         share = outer if boundary.patches else np.ones_like(outer)
-        load -= share * cells.comm.allreduce(load.sum()) / cells.comm.allreduce(share.sum())
-    laplacian = fd.inner(gradient(fd.TrialFunction(space)), gradient(test)) * dx
-    matrix = fd.assemble(laplacian, mat_type="aij").petscmat
+        sources = sources - share * comm.allreduce(sources.sum()) / comm.allreduce(share.sum())
+    dx = fd.dx(degree=spaces.quadrature_degree)
+    laplacian = fd.inner(fd.grad(fd.TrialFunction(space)), fd.grad(fd.TestFunction(space))) * dx
     potential = fd.Function(space)
-    _solve_poisson(matrix, load, fixed, potential, size)
-    correction = fd.Function(spaces.parts[0]).interpolate(gradient(potential))
-    field.dat.data[:] -= correction.dat.data_ro
+    _solve_poisson(fd.assemble(laplacian, mat_type="aij").petscmat, sources, fixed, potential, size)
+    correction = fd.Function(spaces.parts[0]).interpolate(_gradient(potential))
+    field_parts(state)[0].dat.data[:] -= correction.dat.data_ro
     return np.sqrt(fd.assemble(fd.inner(correction, correction) * dx))
 
 

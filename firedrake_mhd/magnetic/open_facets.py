@@ -107,6 +107,10 @@ class InflowFacets:
 class OutflowFacets:
     """The outflows' terms. The residual's methods keep the values that the derivative's need."""
 
+    _field: np.ndarray
+    _jump: np.ndarray
+    _velocity: np.ndarray
+
     def __init__(self, spaces: FieldSpaces, loops: CellLoops, boundary: BoundaryNodes) -> None:
         assert boundary.surroundings is not None
         self._loops, self._facets, self._count = loops, boundary.facets, spaces.components

@@ -65,6 +65,8 @@ class Solvers:
     def unused_options(self) -> list[str]:
         """The PETSc options, of the command line or `solver_parameters`, that nothing has used."""
         used = {"mat_type"}.union(*(newton.used_options for newton, _ in self._built.values()))
+        # A step that is stiff may be yet to come.
+        used |= {name for name in self._chosen if name.startswith("stiff_")}
         # PETSc also collects a script's own --flags and one-letter flags.
         flags = {word.lstrip("-") for word in sys.argv if word.startswith("--") or len(word) == 2}
         database = PETSc.Options()

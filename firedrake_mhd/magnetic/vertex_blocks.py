@@ -157,8 +157,8 @@ def _factors(
     vertices, places = vertices[chosen], places[chosen]
     block = batches.searchsorted(vertices // lanes) * lanes + vertices % lanes
     index = (block[:, None, None] * width + places[:, :, None]) * width + places[:, None, :]
-    blocks = np.bincount(index.ravel(), matrices[chosen].ravel(), len(batches) * lanes * width**2)
-    blocks = blocks.reshape(len(batches), lanes, width, width)
+    sums = np.bincount(index.ravel(), matrices[chosen].ravel(), len(batches) * lanes * width**2)
+    blocks = sums.reshape(len(batches), lanes, width, width)
     diagonal = np.einsum("blss->bls", blocks)
     diagonal[diagonal == 0] = 1
     rows, columns = np.tril_indices(width)

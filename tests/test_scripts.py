@@ -1,0 +1,66 @@
+"""The environment's scripts, and the benchmarks' entry points."""
+
+import importlib.util
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def installer(folder):
+    shutil.copytree(ROOT / "scripts/environment", folder)
+    specification = importlib.util.spec_from_file_location("install", folder / "install.py")
+    module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    return module
+
+
+def test_clones_share_an_environment_until_its_specification_changes(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    first, second = installer(tmp_path / "first"), installer(tmp_path / "second")
+    assert first.location() == second.location()
+    assert first.location().is_relative_to(tmp_path / "cache")
+    with (tmp_path / "second/requirements.txt").open("a") as file:
+        file.write("six==1.16.0\n")
+    assert first.location() != second.location()
+
+
+def test_a_failed_set_up_is_started_afresh(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    install = installer(tmp_path / "clone")
+    leftover = install.location() / "bin/python"
+    leftover.parent.mkdir(parents=True)
+    leftover.touch()
+    with pytest.raises(SystemExit, match="start afresh"):
+        install.ensure()
+    assert not leftover.exists() and not (install.location() / ".complete").exists()
+
+
+def test_an_active_firedrake_is_used_as_it_is_from_any_folder(launch, tmp_path):
+    code = "import importlib.util as u, sys; print(sys.prefix, u.find_spec('firedrake_mhd').origin)"
+    command = [sys.executable, ROOT / "scripts/with-env", sys.executable, "-c", code]
+    result = launch(*command, cwd=tmp_path, env={"XDG_CACHE_HOME": str(tmp_path), "PYTHONPATH": ""})
+    assert result.stdout.split() == [sys.prefix, str(ROOT / "firedrake_mhd/__init__.py")]
+    assert not (tmp_path / "firedrake-mhd").exists()
+
+
+def test_a_workload_reports_its_phases(launch):
+    arguments = json.dumps({"name": "orszag-tang", "cells": 16, "steps": 4})
+    output = launch(sys.executable, ROOT / "benchmarks/workloads.py", "case", arguments).stdout
+    result = json.loads(output.splitlines()[-1])
+    assert (result["steps"], result["nodes"]) == (4, 256)
+    assert result["euler"] > 0 and result["magnetic"] > 0
+    assert result["euler"] + result["magnetic"] < result["step"]
+
+
+@pytest.mark.slow
+def test_the_quick_reproduction_makes_every_table_and_picture(launch, tmp_path):
+    result = launch(sys.executable, ROOT / "benchmarks/reproduce.py", "--output", tmp_path)
+    assert all(f"Table {number}" in result.stdout for number in (1, 2, 3, 4)), result.stderr
+    pictures = {"blast.png", "brio_wu.png", "jet_200.png", "jet_20000.png"}
+    assert {path.name for path in tmp_path.iterdir()} == pictures
