@@ -6,6 +6,7 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
+from firedrake.interpolation import get_interpolator
 
 from .boundaries import Condition, Inflow, Outflow, Patch, Wall
 from .calculus import check_mesh
@@ -50,7 +51,9 @@ class BoundaryState:
         touching = np.flatnonzero(np.isin(cells.local_nodes, self.nodes).any(axis=1))
         subset = cell_subset(cells.mesh, np.unique(touching // cells.layers))
         space = self.function.function_space()
-        self._interpolation = fd.interpolate(fd.as_vector(expressions), space, subset=subset)
+        # Not through fd.assemble, which is slower and cannot copy an extruded mesh's subset.
+        interpolation = fd.interpolate(fd.as_vector(expressions), space, subset=subset)
+        self._interpolator = get_interpolator(interpolation)
         self._evaluated_at: float | None = None
         self.move_to(0.0)
 
@@ -60,7 +63,7 @@ class BoundaryState:
             return
         self._evaluated_at = None
         self._time.assign(time)
-        fd.assemble(self._interpolation, tensor=self.function)
+        self._interpolator.assemble(tensor=self.function)
         values = self.function.dat.data_ro[self.nodes]
         self.fluid, self.field = np.hsplit(values, [self._components + 2])
         name = f"the {self._name}" if self._steady else f"at time {time:g}, the {self._name}"

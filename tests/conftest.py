@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("OMPI_MCA_btl", "self,sm")
+os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
 # MPI_Init adds variables that make a nested mpiexec fail, so copy them before it runs.
 LAUNCH_ENVIRONMENT = dict(os.environ)
 INSIDE_MPIEXEC = "FIREDRAKE_MHD_TEST_CHILD"

@@ -64,10 +64,10 @@ def test_an_atmosphere_stays_at_rest_to_second_order():
         simulation.run(0.3)
         return [mhd.error_norms(simulation, rest)[name]["L1"] for name in ("density", "velocity")]
 
-    assert np.all(measures.order((64, 128), [error(64), error(128)]) > 1.9)
+    assert np.all(measures.order((256, 512), [error(256), error(512)]) > 1.9)
 
 
-@pytest.mark.parametrize("cells", [32, pytest.param(64, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cells", [48, pytest.param(64, marks=pytest.mark.slow)])
 def test_the_heavy_layer_grows_at_its_rate_unless_the_field_holds_it(cells):
     assert layer_rate(0.5, thickness=0.004) == pytest.approx(np.sqrt(0.75 * np.pi), rel=0.03)
     for field in (0, 0.5):

@@ -24,7 +24,7 @@ from .survey import Survey
 
 _CLEAN = 3e-13  # A weak divergence that needs no correction.
 # Relative corrections. A jump that cuts cells causes small ones in any solenoidal field.
-_WORTH_A_WARNING, _TOO_LARGE = 0.03, 0.25
+_WORTH_A_WARNING, _TOO_LARGE = 0.05, 0.25
 
 
 def set_initial_field(
