@@ -30,19 +30,10 @@ OTHER_ELEMENTS = [
 ]
 
 
-def each(rows, slow=()):
-    """Parametrise a test over rows. Those with a shape in `slow` take long to compile."""
-    return pytest.mark.parametrize(
-        ("shape", "components", "options"),
-        [
-            pytest.param(
-                *row,
-                id="-".join(map(str, [*row[:2], *row[2].values()])),
-                marks=[pytest.mark.slow] * (row[0] in slow),
-            )
-            for row in rows
-        ],
-    )
+def each(rows):
+    """Parametrise a test over rows."""
+    ids = ["-".join(map(str, [*row[:2], *row[2].values()])) for row in rows]
+    return pytest.mark.parametrize(("shape", "components", "options"), rows, ids=ids)
 
 
 def small_mesh(shape, periodic=False):

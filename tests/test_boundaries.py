@@ -73,7 +73,7 @@ def test_a_changing_inflow_carries_its_field_in(shape):
         )
 
     errors = []
-    for cells in (50, 100):
+    for cells in (100, 200):
         mesh = fd.UnitIntervalMesh(cells)
         if shape == "triangle":
             mesh = fd.PeriodicRectangleMesh(cells, 3, 1, 3 / cells, direction="y")
@@ -83,7 +83,7 @@ def test_a_changing_inflow_carries_its_field_in(shape):
         simulation = mhd.Simulation(problem)
         simulation.run(0.3)
         errors.append(mhd.error_norms(simulation, wind(0.3 - x / 4))["magnetic_field"]["L1"])
-    assert errors[1] < min(5e-3, errors[0] / 3)
+    assert errors[1] < min(2e-3, errors[0] / 3)
 
 
 @pytest.mark.parametrize("speed", [0.5, 2])
@@ -134,7 +134,7 @@ def test_curved_walls_and_corners_let_nothing_through(domain):
 @pytest.mark.ranks(1, 3)
 def test_a_conducting_wall_ties_the_field_and_a_normal_one_lets_it_slip():
     def slide(magnetic):
-        mesh = fd.PeriodicRectangleMesh(3, 24, 0.125, 1, direction="x")
+        mesh = fd.PeriodicRectangleMesh(3, 64, 3 / 64, 1, direction="x")
         initial = mhd.Primitive(
             density=1, velocity=(0.01, 0, 0.01), pressure=1, magnetic_field=(0, 1, 0)
         )

@@ -40,8 +40,14 @@ def check_invariants(shape, components, options):
         assert history["mass"][-1] == pytest.approx(fd.assemble(state.density * dx), rel=1e-12)
 
 
-@each(ROWS + OTHER_ELEMENTS)
+@each(ROWS + OTHER_ELEMENTS[:1])
 def test_mass_energy_and_divergence_are_kept(shape, components, options):
+    check_invariants(shape, components, options)
+
+
+@pytest.mark.slow
+@each(OTHER_ELEMENTS[1:])
+def test_other_elements_keep_them_too(shape, components, options):
     check_invariants(shape, components, options)
 
 

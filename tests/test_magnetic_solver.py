@@ -53,13 +53,17 @@ def compare_with_forms(shape, components, options):
     assert largest((ahead - behind) / 2e-4 - action) < 1e-7 * largest(action)
 
 
-@each(ROWS + OTHER_ELEMENTS[:1], slow=["hexahedron"])
+# Firedrake takes up to minutes to compile the forms of each of the others.
+QUICK_ROWS = [ROWS[0], ROWS[2], ROWS[3]]
+
+
+@each(QUICK_ROWS)
 def test_the_kernels_equal_the_forms(shape, components, options):
     compare_with_forms(shape, components, options)
 
 
 @pytest.mark.slow
-@each(OTHER_ELEMENTS[1:])
+@each([row for row in ROWS + OTHER_ELEMENTS if row not in QUICK_ROWS])
 def test_the_kernels_equal_the_forms_of_other_elements(shape, components, options):
     compare_with_forms(shape, components, options)
 

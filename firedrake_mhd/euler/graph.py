@@ -20,9 +20,12 @@ class Graph:
         cells: The mesh.
         open_nodes: Owned nodes that have an exterior node.
         open_normals: The integral of their basis functions times the normal.
+        held_nodes: Owned nodes that are overwritten after each stage.
     """
 
-    def __init__(self, cells: Cells, open_nodes: np.ndarray, open_normals: np.ndarray) -> None:
+    def __init__(
+        self, cells: Cells, open_nodes: np.ndarray, open_normals: np.ndarray, held_nodes: np.ndarray
+    ) -> None:
         lanes = self.lanes = lane_count(cells.comm)
         owned = cells.layout.owned
         pairs = node_pairs(cells)
@@ -50,6 +53,9 @@ class Graph:
         self.limited_batches, self.pair_batches = range(ends[1]), range(ends[2])
         self.first_exterior_pair = ends[1] * lanes
         neighbours = np.bincount(rows.ravel(), minlength=owned)[:owned].astype(float)
+        # With none, a node is neither limited nor checked. An inflow's nodes are extrema, and
+        # their bounds would make all that enters first order.
+        neighbours[held_nodes] = 0
         # Padding joins node 0 to itself with no weight, which changes nothing.
         self.arrays = {
             "pairs": self._joined([nodes for nodes, _ in groups]),

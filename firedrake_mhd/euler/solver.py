@@ -62,7 +62,9 @@ class _Stepper:
         self._has_outflow = data.boundary.surroundings is not None
         self._limited = settings.viscosity != "first-order"
         boundary = self._boundary = FluidBoundary(data.boundary)
-        graph = self._graph = Graph(data.cells, boundary.open_nodes, boundary.open_normals)
+        graph = self._graph = Graph(
+            data.cells, boundary.open_nodes, boundary.open_normals, data.boundary.inflow_nodes
+        )
         unknowns = data.components + 2
         self._stage, self._start = zeros(graph.rows, unknowns), zeros(graph.rows, unknowns)
         self._records = {

@@ -2,7 +2,7 @@
    a->start those at the start of the step. */
 
 /* Writes the nodes' records, and clears their sums for the pairs. */
-INLINE void prepare(long b, Data a, const real *u) {
+INLINE void prepare(long b, Data a, const real *u, real checked) {
   real node[RECORD] = {0}, bounds[RECORD] = {0};
   const real internal = internal_energy(u, node + V);
   node[RHO] = u[0];
@@ -11,7 +11,7 @@ INLINE void prepare(long b, Data a, const real *u) {
   node[IMPEDANCE] = 1 / vsqrt(u[0] * free_volume(a, u[0]));
   node[ENTROPY] = entropy_from_log(a, vlog(internal) - log_isentrope(a, u[0]));
   store_records(a->node, b, node);
-  ((real *)a->extremes)[FAULTS] += choose(inadmissible(a, u[0], internal), splat(1), splat(0));
+  ((real *)a->extremes)[FAULTS] += choose(inadmissible(a, u[0], internal), checked, splat(0));
 
   bounds[RHO_MIN] = u[0];
   bounds[MINUS_RHO_MAX] = -u[0];
@@ -25,7 +25,7 @@ INLINE void prepare(long b, Data a, const real *u) {
 KERNEL(euler_prepare_nodes) {
   real u[UNKNOWNS];
   load_rows(a->stage, *batch, UNKNOWNS, u);
-  prepare(*batch, a, u);
+  prepare(*batch, a, u, splat(1));
 }
 
 /* The update is a convex combination while tau times this rate is at most 1. */
@@ -107,5 +107,5 @@ KERNEL(euler_finish_nodes) {
     u[k] = a->weight == 1 ? advanced : start[k] + a->weight * (advanced - start[k]);
   }
   store_rows(a->stage, b, UNKNOWNS, u);
-  prepare(b, a, u);
+  prepare(b, a, u, ((real *)a->neighbours)[b]);
 }
