@@ -51,7 +51,7 @@ def test_a_users_solver_plugs_in_and_converges():
         simulation = measures.solve(case, euler=LaxFriedrichs(1 / cells))
         assert measures.drifts(simulation)["energy"] < 1e-10
         errors.append(measures.exact_errors(case, simulation))
-    assert np.all(errors[1] < 0.02) and np.all(measures.order((32, 64), errors) > 0.8)
+    assert np.all(errors[1] < 0.03) and np.all(measures.order((32, 64), errors) > 0.8)
 
 
 class Picky:

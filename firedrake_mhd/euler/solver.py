@@ -110,23 +110,22 @@ class _Stepper:
         self._low_order_nodes = program.loop("euler_low_order_nodes", graph.node_batches)
         self._limited_pairs = program.loop("euler_limited_pairs", graph.limited_batches)
         self._finish = program.loop("euler_finish_nodes", graph.node_batches)
-        self._summed_for: tuple[object, int] | None = None
+        self._summed_for: tuple[int, int] | None = None
 
     @PETSc.Log.EventDecorator("MHDEulerMaxStep")
     def max_step(self, state: State) -> float:
         self._begin(state)
         self._step_limit()
         rate, _ = self._global_extremes()
-        self._summed_for = (state.conserved, state.conserved.dat.dat_version)
+        self._summed_for = _version(state)
         return 1 / rate if rate > 0 else np.inf
 
     @PETSc.Log.EventDecorator("MHDEulerAdvance")
     def advance(self, state: State, time: float, dt: float) -> None:
         # The first stage's sums are still there if nothing has changed since max_step.
-        summed, self._summed_for = self._summed_for, None
-        current = summed is not None and summed[0] is state.conserved
-        if not (summed and current and summed[1] == state.conserved.dat.dat_version):
+        if self._summed_for != _version(state):
             self._begin(state)
+        self._summed_for = None
         self._numbers.tau = dt
         entered = np.zeros(2)
         # A stage that breaks the CFL bound may leave NaN, until the check after the last one.
@@ -183,3 +182,7 @@ class _Stepper:
         extremes = np.nan_to_num(self._extremes, nan=np.inf).max(axis=1)
         self._comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
         return extremes
+
+
+def _version(state: State) -> tuple[int, int]:
+    return state.conserved.count(), state.conserved.dat.dat_version
