@@ -18,6 +18,7 @@ from .gas import IdealGas
 from .geometry.cells import Cells, as_point
 from .geometry.facets import BoundaryFacets
 from .geometry.overlaps import check_folds, check_periodicity
+from .heap import release_freed_memory
 from .nodal import at_nodes, check_fluid
 from .primitive import Primitive, component_count, field_expressions, fluid_expressions
 
@@ -82,6 +83,7 @@ class Problem:
         object.__setattr__(self, "permeability", permeability)
         if isinstance(self.boundaries, Mapping):
             object.__setattr__(self, "boundaries", MappingProxyType(dict(self.boundaries)))
+        release_freed_memory()
         cells = Cells(self.mesh)
         check_periodicity(cells)
         components = component_count(self.initial)
@@ -103,6 +105,7 @@ class Problem:
             None if self.gravity is None else _nodal_gravity(cells, self.gravity, components),
         )
         object.__setattr__(self, "_discretised", discretised)
+        release_freed_memory()
 
 
 def discretised(problem: Problem) -> Discretised:

@@ -22,6 +22,7 @@ from .errors import SetupError, checked_number, on_all_ranks
 from .euler.protocol import EulerSolver
 from .files import checked_path
 from .gravity import Gravity
+from .heap import release_freed_memory
 from .magnetic.solver import MagneticStep
 from .output.base import Journal, Output
 from .output.loop import advance
@@ -80,6 +81,7 @@ class Simulation:
         keywords = {name: value for name, value in locals().items() if name != "self"}
         self._set_up(keywords.pop("problem"), keywords)
         self._magnetic.set_initial_field()
+        release_freed_memory()
         self._journal = Journal([self.diagnostics()])
         self._journal.identity = problem.mesh.comm.bcast(self._journal.identity)
 
@@ -141,7 +143,6 @@ class Simulation:
         )
         chosen.update(field_family=spaces.family, field_degree=spaces.degree)
         unknowns = State(problem, spaces)
-        stepper = chosen["euler"].bind(problem)
         self._magnetic = MagneticStep(
             problem,
             spaces,
@@ -150,6 +151,9 @@ class Simulation:
             chosen["solver_parameters"],
             chosen["options_prefix"],
         )
+        release_freed_memory()
+        stepper = chosen["euler"].bind(problem)
+        release_freed_memory()
         gravity = None if data.gravity is None else Gravity(problem)
         limits = settings.step_limits(chosen)
         self.problem = problem

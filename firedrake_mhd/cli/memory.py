@@ -16,8 +16,8 @@ BYTES_PER_NODE = {
     "interval": 2_000,
     "triangle": 4_000,
     "quadrilateral": 6_000,
-    "tetrahedron": 25_000,
-    "hexahedron": 25_000,
+    "tetrahedron": 20_000,
+    "hexahedron": 12_000,
 }
 
 

@@ -91,7 +91,8 @@ class CellLoops:
         self.mass_diagonal = self.result[: numbering.owned].copy()
         # Solvers work on H / scale, whose square is an energy in any units and on any mesh.
         self.scale = numbering.free / np.sqrt(self.mass_diagonal)
-        self.dof_volumes = self._dof_volumes()
+        # Takes a scaled vector's entries to values of H.
+        self.to_pointwise = self._dof_volumes() ** -0.5
 
     def _dof_volumes(self) -> np.ndarray:
         """The mean volume of the cells of each owned degree of freedom."""

@@ -50,7 +50,7 @@ class Newton:
         prefix: str,
     ) -> None:
         self.system, self._comm = system, loops.cells.comm
-        self._to_pointwise, self._root_volume = loops.dof_volumes**-0.5, loops.cells.volume**0.5
+        self._to_pointwise, self._root_volume = loops.to_pointwise, loops.cells.volume**0.5
         self.unknowns, self.residual = system.matrix.createVecs()
         snes = self._snes = PETSc.SNES().create(system.matrix.comm)
         snes.setFunction(self._residual, self.residual)

@@ -11,6 +11,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..errors import on_all_ranks
+from ..heap import release_freed_memory
 from ..problem import Problem, discretised
 from ..spaces import FieldSpaces
 from ..state import State, field_parts
@@ -22,7 +23,7 @@ from .preconditioner import MassPreconditioner
 from .solvers import Solvers
 from .survey import Survey, WaveRates
 
-_LOCKING_COURANT = 2
+_LOCKING_COURANT = 1.5
 _LOCKING = (
     "the field is strong (Alfvén Courant number {:.3g}), and these 3D elements lock: flow across "
     "the field is damped, the more the stronger it is. Hexahedra with field_degree=1 do not, nor "
@@ -72,6 +73,7 @@ class MagneticStep:
         self._comm = spaces.cells.comm
         loops = self._loops = CellLoops(problem, spaces, damping)
         equations = self._equations = Equations(problem, spaces, loops)
+        release_freed_memory()
         self._mass = MassPreconditioner(spaces, loops)
         self.survey = Survey(problem, spaces, loops)
         self._solvers = Solvers(problem, spaces, state, equations, self._mass, parameters, prefix)
@@ -149,6 +151,7 @@ class MagneticStep:
         newton.solve(past[-1].residual if past else 0.0, field)
         if stiff is not None:
             stiff.record(newton.iterations[1] - before)
+        del past[:-1]
         rate, residual = newton.unknowns.array_r[rows] / dt, newton.residual.array_r[rows].copy()
         past.append(_PastStep(time, time + dt / 2, rate, residual))
         return newton

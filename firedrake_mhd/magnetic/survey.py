@@ -41,9 +41,9 @@ class Survey:
         self._loops, self._gas = loops, problem.gas
         boundary = discretised(problem).boundary
         everywhere = np.ones_like(boundary.outflow_facets)
-        self.interior = 1 - on_facets(spaces.potential, boundary, everywhere)
+        interior = 1 - on_facets(spaces.potential, boundary, everywhere)
         loops.potential_norms()
-        self._weights = self.interior / self.owned_divergence()
+        self._weights = interior / self.owned_divergence()
         self._inverse_mass = 1 / loops.cells.lumped_mass[:, None]
         self._versions: list[int] = []
         self.field_squared = self.divergence = 0.0

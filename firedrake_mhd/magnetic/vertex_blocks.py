@@ -15,6 +15,7 @@ from ..compiled.batches import batch_count, clear, zeros
 from ..compiled.parloops import Program
 from ..geometry import reference
 from ..geometry.layout import Layout
+from ..heap import release_freed_memory
 from ..spaces import FieldSpaces
 from .cell_loops import KERNELS, CellLoops
 from .matrices import sparse_matrix
@@ -32,7 +33,8 @@ class VertexBlocks:
         # An end is numbered 2 * (its edge's first degree of freedom) + (0 or 1).
         span = 2 * cells.comm.allreduce(numbering.owned)
         slots, slot_of = np.unique(vertices[:, None] * span + ends, return_inverse=True)
-        slot_of = slot_of.reshape(ends.shape)
+        slot_of = slot_of.reshape(ends.shape).astype(np.int32)
+        del ends  # This is the peak of the set-up's memory.
         slot_vertex, slot_end = np.divmod(slots, span)
         edges = slot_end // 2
         self._layout = Layout(cells.comm, numbering.owned, np.concatenate([edges, edges + 1]))
@@ -62,7 +64,9 @@ class VertexBlocks:
         }
         slot, lane = first_slot[slot_vertex // lanes] + place, slot_vertex % lanes
         blocks["edge"][slot, lane], blocks["share"][slot, :, lane] = rows, shares
-        places = place[slot_of]
+        places = place.astype(np.int32)[slot_of]
+        del slots, slot_of, slot_vertex, slot_end, edges, sizes, inverse_size, shares, slot, lane
+        release_freed_memory()
         for width in np.unique(widths):
             alike = np.flatnonzero(widths == width)
             for batches in np.array_split(alike, batch_count(len(alike), _CHUNK)):
