@@ -52,7 +52,9 @@ INLINE void sum_low_order(long b, Data a, const real *reverse) {
   conserved(j, u_j);
   EACH(k, UNKNOWNS) exchange[k] = d * (u_j[k] - u_i[k]);
   exchange[VISCOSITY] = d;
-  exchange[STRAIN] = vsqrt(dot(shear, shear, COMPONENTS)) * direction[DIMENSION];
+  /* Which node comes first depends on the ranks, so nothing may favour either. */
+  const real length = reverse ? vmax(direction[DIMENSION], reverse[DIMENSION]) : direction[DIMENSION];
+  exchange[STRAIN] = vsqrt(dot(shear, shear, COMPONENTS)) * length;
   sums = as_records(exchange);
   add_records(a->exchange, first, &sums, same);
   add_records(a->exchange, second, &sums, opposite);

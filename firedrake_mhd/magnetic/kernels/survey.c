@@ -72,9 +72,14 @@ INLINE void current_noise(Data a, long b, real *noise, real *size) {
 INLINE real compression(Data a, long b, real gentle) {
   Vector velocity[CORNERS], derivative[3] = {0};
   gather_nodal(a, b, a->velocity, 0, COMPONENTS, velocity);
-  const Map m = map_at(a, b, POINTS / 2);
+  /* A mean, because which point is which depends on the ranks. */
+  Vector dual[3] = {0};
+  for (int q = 0; q < MAP_POINTS; q++) {
+    const Map m = map_at(a, b, q);
+    EACH(r, 3) dual[r] = plus(dual[r], times(splat(1.0 / MAP_POINTS), m.dual[r]));
+  }
   EACH(v, CORNERS) {
-    const Vector hat = combine(m.dual, VECTOR(splat(k < DIMENSION ? slope[v][k] : 0)));
+    const Vector hat = combine(dual, VECTOR(splat(k < DIMENSION ? slope[v][k] : 0)));
     EACH(c, 3) derivative[c] = plus(derivative[c], times(velocity[v].c[c], hat));
   }
   const real expansion = derivative[0].c[0] + derivative[1].c[1] + derivative[2].c[2];
