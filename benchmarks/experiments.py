@@ -117,7 +117,7 @@ def decay_rate_error(shape: str, cells: int, resistivity: float = 0.02) -> float
 
 def layer_growth(cells: int, field: float) -> tuple[float, float]:
     """The rate of the Rayleigh-Taylor case's linear phase, and its growth by t = 1.5."""
-    case = CASES["rayleigh-taylor"](cells=cells, field=field, amplitude=1e-4)
+    case = CASES["rayleigh-taylor"](cells=cells, field=field)
     mesh = case.mesh()
     simulation = mhd.Simulation(case.problem(mesh))
     x, y = fd.SpatialCoordinate(mesh)

@@ -67,7 +67,7 @@ def test_an_atmosphere_stays_at_rest_to_second_order():
     assert np.all(measures.order((256, 512), [error(256), error(512)]) > 1.9)
 
 
-@pytest.mark.parametrize("cells", [48, pytest.param(64, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cells", [32, pytest.param(64, marks=pytest.mark.slow)])
 def test_the_heavy_layer_grows_at_its_rate_unless_the_field_holds_it(cells):
     assert layer_rate(0.5, thickness=0.004) == pytest.approx(np.sqrt(0.75 * np.pi), rel=0.03)
     for field in (0, 0.5):
