@@ -15,7 +15,7 @@ from .errors import SetupError, refuse_if_any
 from .gas import IdealGas
 from .geometry.cells import Cells
 from .geometry.facets import BoundaryFacets
-from .nodal import check_fluid, conserved_values, nodal_function, widened
+from .nodal import check_fluid, conserved_values, nodal_function, row_outers, row_products, widened
 from .primitive import Primitive, component_count, field_expressions, fluid_expressions
 
 # A wall that turns by more than 50 degrees at a node has a corner there, and is not just curved.
@@ -137,7 +137,7 @@ class BoundaryNodes:
 
     def along_walls(self, vectors: np.ndarray) -> np.ndarray:
         """Project one vector for each wall node."""
-        return np.einsum("nab,nb->na", self.wall_projections, vectors)
+        return row_products(self.wall_projections, vectors)
 
     def _walls(self) -> tuple[np.ndarray, np.ndarray]:
         flags = self.flags(Wall)
@@ -147,11 +147,11 @@ class BoundaryNodes:
         length = np.linalg.norm(normals, axis=1, keepdims=True)
         # At the tip of a thin plate the normals cancel, and nothing needs to be held.
         normals = np.divide(normals, length, out=np.zeros_like(normals), where=length > 1e-12)
-        tangential = np.eye(self.components) - _outer(normals)
+        tangential = np.eye(self.components) - row_outers(normals)
 
         points = self.facets.points(flags)
         facet_normals = widened(points.normals, self.components)
-        spread = self.facets.integrate_at_nodes(points, _outer(facet_normals))[nodes]
+        spread = self.facets.integrate_at_nodes(points, row_outers(facet_normals))[nodes]
         turn, directions = np.linalg.eigh(tangential @ spread @ tangential)
         # The flow stops in a corner of the domain, but goes round the corner of an obstacle.
         corners = self.cells.vertices[points.cells]
@@ -162,7 +162,3 @@ class BoundaryNodes:
         hollow = (self.cells.sum_at_nodes(arms, points.cells)[nodes] * normals).sum(axis=1) < 0
         held = (turn > _CORNER * areas[nodes, None]) & hollow[:, None]
         return nodes, tangential - np.einsum("nk,nak,nbk->nab", held, directions, directions)
-
-
-def _outer(vectors: np.ndarray) -> np.ndarray:
-    return vectors[..., :, None] * vectors[..., None, :]

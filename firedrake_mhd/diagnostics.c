@@ -1,19 +1,17 @@
-/* Sums and minima of the fluid over a batch of nodes, and its velocity and pressure there. */
+/* Sums and minima of the fluid over a batch of nodes. It turns their unknowns into density,
+   velocity and pressure. */
 
 /* a->sums, followed by the momentum's components; a->minima */
 enum { MASS, KINETIC, INTERNAL, ENTROPY, MOMENTUM };
 enum { DENSITY, PRESSURE };
 
 KERNEL(fluid_diagnostics) {
-  const long b = *batch;
   const real mass = ((real *)a->lumped_mass)[b];
   real u[UNKNOWNS], velocity[COMPONENTS], *minima = (real *)a->minima;
   /* One long sum would collect more round-off than the scheme does. */
   real *sums = (real *)a->sums + b / GROUP * (MOMENTUM + COMPONENTS);
   load_rows(a->unknowns, b, UNKNOWNS, u);
   const real internal = internal_energy(u, velocity), pressure = pressure_of(a, u[0], internal);
-  store_rows(a->velocity, b, COMPONENTS, velocity);
-  ((real *)a->pressure)[b] = pressure;
   sums[MASS] += mass * u[0];
   sums[KINETIC] += mass * 0.5 * dot(u + 1, velocity, COMPONENTS);
   sums[INTERNAL] += mass * internal;
@@ -21,4 +19,7 @@ KERNEL(fluid_diagnostics) {
   EACH(k, COMPONENTS) sums[MOMENTUM + k] += mass * u[1 + k];
   minima[DENSITY] = vmin(minima[DENSITY], u[0]);
   minima[PRESSURE] = vmin(minima[PRESSURE], pressure);
+  EACH(k, COMPONENTS) u[1 + k] = velocity[k];
+  u[ENERGY] = pressure;
+  store_rows(a->unknowns, b, UNKNOWNS, u);
 }

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from firedrake.petsc import PETSc
 
-from .compiled.batches import batch_count, in_batches, lane_count, zeros
+from .compiled.batches import batch_count, copy_columns, in_batches, lane_count, zeros
 from .compiled.parloops import Program
 from .magnetic.survey import Survey
 from .problem import Problem, discretised
@@ -30,8 +30,6 @@ class Diagnostics:
         self._arrays = {
             "lumped_mass": lumped_mass,
             "unknowns": zeros(lumped_mass.size, data.components + 2),
-            "velocity": zeros(lumped_mass.size, data.components),
-            "pressure": zeros(lumped_mass.size),
             "sums": zeros(batch_count(len(lumped_mass), _GROUP), 4 + data.components, lanes),
             "minima": zeros(2, lanes),
         }
@@ -39,7 +37,6 @@ class Diagnostics:
             data.cells.comm,
             [_HERE / "compiled/gas.h", _HERE / "diagnostics.c"],
             constants={
-                "LANES": lanes,
                 "GROUP": _GROUP,
                 "COMPONENTS": data.components,
                 "COVOLUME": problem.gas.covolume > 0,
@@ -96,5 +93,5 @@ class Diagnostics:
         arrays["minima"][:] = np.finfo(float).max
         self._kernel()
         self._view.density.dat.data_wo[:] = unknowns[:, 0]
-        self._view.velocity.dat.data_wo[:] = arrays["velocity"][:owned]
-        self._view.pressure.dat.data_wo[:] = arrays["pressure"][:owned]
+        self._view.pressure.dat.data_wo[:] = arrays["unknowns"][:owned, -1]
+        copy_columns(arrays["unknowns"][:owned, 1:-1], self._view.velocity.dat.data_wo)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
+from .nodal import row_dots
 from .problem import Problem, discretised
 from .state import State, budget
 
@@ -22,7 +21,7 @@ class Gravity:
         """Accelerate for a time, and book the work."""
         unknowns, change = state.conserved.dat.data, dt * self._acceleration
         gained = unknowns[:, :1] * change
-        work = np.einsum("na,na->n", unknowns[:, 1:-1] + gained / 2, change)
+        work = row_dots(unknowns[:, 1:-1] + gained / 2, change)
         unknowns[:, 1:-1] += gained
         unknowns[:, -1] += work
         budget(state)[2] += self._lumped_mass @ work

@@ -1,8 +1,14 @@
-"""Giving freed memory back to the system."""
+"""Giving the set-up's memory back to the system."""
 
 from __future__ import annotations
 
 import ctypes
+
+
+def forget(owner: object, *names: str) -> None:
+    """Drop cached properties that time steps do not need. They come back when asked for."""
+    for name in names:
+        vars(owner).pop(name, None)
 
 
 def release_freed_memory() -> None:

@@ -60,6 +60,21 @@ def conserved_values(gas: IdealGas, values: np.ndarray) -> np.ndarray:
     return np.column_stack([density, density[:, None] * velocity, energy])
 
 
+def row_dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The dot product of each two rows."""
+    return np.einsum("na,na->n", first, second)
+
+
+def row_outers(vectors: np.ndarray) -> np.ndarray:
+    """The outer product of each vector along the last axis with itself."""
+    return vectors[..., :, None] * vectors[..., None, :]
+
+
+def row_products(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each matrix times its row."""
+    return np.einsum("nab,nb->na", matrices, vectors)
+
+
 def widened(vectors: np.ndarray, components: int) -> np.ndarray:
     """Vectors along the last axis, filled up with zeros."""
     result = np.zeros((*vectors.shape[:-1], components))

@@ -22,7 +22,7 @@ from .errors import SetupError, checked_number, on_all_ranks
 from .euler.protocol import EulerSolver
 from .files import checked_path
 from .gravity import Gravity
-from .heap import release_freed_memory
+from .heap import forget, release_freed_memory
 from .magnetic.solver import MagneticStep
 from .output.base import Journal, Output
 from .output.loop import advance
@@ -79,9 +79,7 @@ class Simulation:
         options_prefix: str = "",
     ) -> None:
         keywords = {name: value for name, value in locals().items() if name != "self"}
-        self._set_up(keywords.pop("problem"), keywords)
-        self._magnetic.set_initial_field()
-        release_freed_memory()
+        self._set_up(keywords.pop("problem"), keywords, initialise=True)
         self._journal = Journal([self.diagnostics()])
         self._journal.identity = problem.mesh.comm.bcast(self._journal.identity)
 
@@ -119,7 +117,7 @@ class Simulation:
         stored.check_problem(problem)
 
         self = cls.__new__(cls)
-        self._set_up(problem, arguments.kwargs)
+        self._set_up(problem, arguments.kwargs, initialise=False)
         stored.fill(self._spaces, self.splitting.state)
         self.splitting.clock = Clock(**description["clock"])
         present = self.diagnostics()
@@ -132,8 +130,8 @@ class Simulation:
         )
         return self
 
-    def _set_up(self, problem: Problem, keywords: Mapping[str, Any]) -> None:
-        """Build everything but the field and the history."""
+    def _set_up(self, problem: Problem, keywords: Mapping[str, Any], initialise: bool) -> None:
+        """Build everything but the history, and the initial field only if asked."""
         if not isinstance(problem, Problem):
             raise SetupError(f"Simulation takes a Problem, not {type(problem).__name__}")
         chosen = self._settings = settings.checked(keywords)
@@ -143,6 +141,8 @@ class Simulation:
         )
         chosen.update(field_family=spaces.family, field_degree=spaces.degree)
         unknowns = State(problem, spaces)
+        stepper = chosen["euler"].bind(problem)
+        release_freed_memory()
         self._magnetic = MagneticStep(
             problem,
             spaces,
@@ -150,10 +150,8 @@ class Simulation:
             chosen["artificial_resistivity"],
             chosen["solver_parameters"],
             chosen["options_prefix"],
+            initialise,
         )
-        release_freed_memory()
-        stepper = chosen["euler"].bind(problem)
-        release_freed_memory()
         gravity = None if data.gravity is None else Gravity(problem)
         limits = settings.step_limits(chosen)
         self.problem = problem
@@ -161,6 +159,8 @@ class Simulation:
         self.splitting = StrangSplitting(unknowns, stepper, self._magnetic, gravity, limits)
         self._diagnostics = Diagnostics(problem, unknowns, self.state, self._magnetic.survey)
         self._has_stepped = False
+        forget(data.cells, "vertices")
+        release_freed_memory()
 
     @property
     def time(self) -> float:

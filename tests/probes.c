@@ -13,24 +13,24 @@ INLINE void load_node(Data a, const double *rows, long b, real *node) {
 
 KERNEL(probe_wave_speed) {
   real left[RECORD], right[RECORD], normal[2] = {splat(1), splat(0)};
-  load_node(a, a->first, *batch, left);
-  load_node(a, a->second, *batch, right);
-  ((real *)a->out)[*batch] = wave_speed(a, left, right, normal);
+  load_node(a, a->first, b, left);
+  load_node(a, a->second, b, right);
+  ((real *)a->out)[b] = wave_speed(a, left, right, normal);
 }
 
 /* From the first state along a->flux, within the bounds that both states span. */
 KERNEL(probe_limiter) {
   real node[RECORD], other[RECORD], low[UNKNOWNS], flux[UNKNOWNS], bounds[RECORD] = {0}, curvature;
-  load_node(a, a->first, *batch, node);
-  load_node(a, a->second, *batch, other);
-  load_rows(a->flux, *batch, UNKNOWNS, flux);
+  load_node(a, a->first, b, node);
+  load_node(a, a->second, b, other);
+  load_rows(a->flux, b, UNKNOWNS, flux);
   conserved(node, low);
   bounds[RHO_MIN] = vmin(node[RHO], other[RHO]);
   bounds[MINUS_RHO_MAX] = -vmax(node[RHO], other[RHO]);
   bounds[ENTROPY_MIN] = vmin(node[ENTROPY], other[ENTROPY]);
   set_bounds(a, node, low, bounds, &curvature);
-  ((real *)a->out)[*batch] = largest_fraction(bounds, curvature, splat(1), flux);
+  ((real *)a->out)[b] = largest_fraction(bounds, curvature, splat(1), flux);
 }
 
-KERNEL(probe_log) { ((real *)a->out)[*batch] = vlog(((real *)a->flux)[*batch]); }
-KERNEL(probe_exp) { ((real *)a->out)[*batch] = vexp(((real *)a->flux)[*batch]); }
+KERNEL(probe_log) { ((real *)a->out)[b] = vlog(((real *)a->flux)[b]); }
+KERNEL(probe_exp) { ((real *)a->out)[b] = vexp(((real *)a->flux)[b]); }

@@ -71,5 +71,23 @@ def advanced(problem, steps, **options):
     return simulation
 
 
+class Meddler:
+    """The built-in Euler solver, which lets `verdict(state, time, dt)` finish each of its steps."""
+
+    def __init__(self, verdict):
+        self.verdict = verdict
+
+    def bind(self, problem):
+        self.stepper = mhd.GraphViscosity().bind(problem)
+        return self
+
+    def max_step(self, state):
+        return self.stepper.max_step(state)
+
+    def advance(self, state, time, dt):
+        self.stepper.advance(state, time, dt)
+        return self.verdict(state, time, dt)
+
+
 def largest(values, comm=fd.COMM_WORLD):
     return max(comm.allgather(np.abs(values).max(initial=0)))

@@ -26,7 +26,7 @@ def probe(kernel, gamma=1.4, b=0, **given):
     Program(
         MPI.COMM_SELF,
         [*(file for file in SOURCES if file.suffix == ".h"), Path(__file__).with_name("probes.c")],
-        constants={"LANES": lanes, "DIMENSION": 2, "COMPONENTS": 2, "COVOLUME": b > 0, "SCHEME": 2},
+        constants={"DIMENSION": 2, "COMPONENTS": 2, "COVOLUME": b > 0, "SCHEME": 2},
         arrays={**arrays, "out": out},
         numbers={"gamma": gamma, "root_gamma": gamma**0.5, "covolume": b, "relaxation": 0},
     ).loop(kernel, range(COUNT // lanes))()
@@ -83,6 +83,11 @@ def test_the_limiter_keeps_its_bounds_and_little_else(gamma, b, decades):
     if decades < 1:
         assert inside(low + 1.5 * fraction[:, None] * flux, 0)[limited].mean() < 0.02
         assert np.mean(fraction[inside(low + 2 * flux, 0)] == 1) > 0.99
+
+
+def test_a_program_compiles_whatever_its_checksum(monkeypatch):
+    monkeypatch.setattr("firedrake_mhd.compiled.parloops.zlib.crc32", lambda _: 0x04139659)
+    assert probe("probe_exp", flux=np.ones(COUNT))[0] == pytest.approx(np.e)
 
 
 def test_log_and_exp_are_accurate():

@@ -8,6 +8,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import AlfvenWave
+from problems import Meddler
 
 WAVE = AlfvenWave(cells=8)
 GAS = mhd.IdealGas(gamma=1.4)
@@ -64,20 +65,11 @@ def test_a_nan_at_one_node_does_not_reach_the_checkpoint(shared_path):
 
 @pytest.mark.ranks(3)
 def test_retries_running_out_leave_the_last_good_state(shared_path):
-    class Reluctant:
-        def bind(self, problem):
-            self.stepper = mhd.GraphViscosity().bind(problem)
-            return self
+    def reluctant(state, time, dt):
+        # Refusing the second half step leaves a changed field to be rolled back too.
+        return not (time > 0.1 and fd.COMM_WORLD.rank == 1)
 
-        def max_step(self, state):
-            return self.stepper.max_step(state)
-
-        def advance(self, state, time, dt):
-            self.stepper.advance(state, time, dt)
-            # Refusing the second half step leaves a changed field to be rolled back too.
-            return not (time > 0.1 and fd.COMM_WORLD.rank == 1)
-
-    simulation = wave(euler=Reluctant(), max_retries=3)
+    simulation = wave(euler=Meddler(reluctant), max_retries=3)
     good = simulation.run(0.1)
     with pytest.raises(mhd.SolverError, match="time 0.1 .*after 3 retries.*Try a smaller cfl"):
         simulation.run(1, outputs=[mhd.Checkpoint(shared_path / "a.h5")])

@@ -3,14 +3,16 @@
 import firedrake as fd
 import numpy as np
 import pytest
+import ufl
 from firedrake.petsc import PETSc
 
 import firedrake_mhd as mhd
 import measures
 from experiments import GAS, stirred_box
 from firedrake_mhd.cases import CASES
+from firedrake_mhd.magnetic.linearisation import Linearisation
 from firedrake_mhd.magnetic.systems import CoupledSystem
-from problems import OTHER_ELEMENTS, ROWS, advanced, each, largest, swirl, swirl_problem
+from problems import OTHER_ELEMENTS, ROWS, advanced, each, largest, small_mesh, swirl, swirl_problem
 
 
 def compare_with_forms(shape, components, options):
@@ -52,6 +54,14 @@ def compare_with_forms(shape, components, options):
     )
     assert largest((ahead - behind) / 2e-4 - action) < 1e-7 * largest(action)
 
+    # Single precision has units of its own, and the same action to its own round-off.
+    evaluate(reduced, point[rows], residual)
+    single, scale = Linearisation(equations, np.float32), equations.loops.unitless_scale()
+    single.update()
+    single.increment[: len(scale)] = scale * direction[rows]
+    single.act()
+    assert largest(scale * single.result[: len(scale)] - action) < 2e-6 * largest(action)
+
 
 # Firedrake takes up to minutes to compile the forms of each of the others.
 QUICK_ROWS = [ROWS[0], ROWS[2], ROWS[3]]
@@ -75,7 +85,7 @@ def test_other_solvers_give_the_same_solution():
     def energy(parameters):
         problem = swirl_problem("triangle", 2, mhd.Wall())
         simulation = advanced(problem, 3, solver_parameters=parameters)
-        return simulation.diagnostics()["magnetic_energy"], simulation._magnetic._solvers._built
+        return simulation.diagnostics()["magnetic_energy"], kinds_of_solver(simulation)
 
     default, _ = energy({})
     for parameters, kind in (
@@ -84,12 +94,72 @@ def test_other_solvers_give_the_same_solution():
         ({"pc_type": "fieldsplit", "pc_fieldsplit": {"type": "schur"}}, "assembled"),
         ({"mat_type": "aij"}, "assembled"),
         ({"ksp_type": "gmres"}, "plain"),
+        ({"ksp_rtol": 1e-10}, "plain"),
+        ({"snes_linesearch_type": "bt"}, "single"),
         ({"ksp_type": "bcgsl"}, "plain"),
         ({"pc_type": "none", "snes_linesearch_type": "bt"}, "plain"),
     ):
         value, built = energy(parameters)
         assert value == pytest.approx(default, rel=1e-9)
-        assert list(built) == [kind]
+        assert built == [kind]
+
+
+def kinds_of_solver(simulation):
+    return list(simulation._magnetic._solvers._built)
+
+
+@pytest.mark.ranks(1, 3)
+def test_single_precision_takes_the_same_steps_in_any_units():
+    def run(shape, components, length, density, speed, **options):
+        mesh = small_mesh(shape)
+        mesh.coordinates.dat.data[:] *= length
+        unit = ufl.replace(
+            fd.as_vector(fluid_and_field(swirl(mesh, components))),
+            {fd.SpatialCoordinate(mesh): fd.SpatialCoordinate(mesh) / fd.Constant(length)},
+        )
+        density, speed = fd.Constant(density), fd.Constant(speed)
+        initial = mhd.Primitive(
+            density=density * unit[0],
+            pressure=density * speed**2 * unit[1],
+            velocity=[speed * unit[2 + k] for k in range(components)],
+            magnetic_field=[
+                fd.sqrt(density) * speed * unit[2 + components + k] for k in range(components)
+            ],
+        )
+        boundaries = {1: mhd.Wall(), "default": mhd.Outflow()}
+        simulation = advanced(
+            mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=boundaries), 4, **options
+        )
+        row = simulation.diagnostics()
+        return simulation, row["magnetic_energy"] / row["internal_energy"]
+
+    def fluid_and_field(state):
+        return [state.density, state.pressure, *state.velocity, *state.magnetic_field]
+
+    for shape, components in (("interval", 3), ("triangle", 3), ("tetrahedron", 3)):
+        double, expected = run(shape, components, 1, 1, 1, solver_parameters={"ksp_type": "bcgs"})
+        # Squares of these lengths are out of single precision's range.
+        for units in ((1, 1, 1), (3e24, 1e-27, 1e8), (1e-21, 1e12, 1e-3)):
+            single, share = run(shape, components, *units)
+            assert kinds_of_solver(single) == ["single"]
+            assert share == pytest.approx(expected, rel=1e-9)
+            assert np.all(
+                measures.iterations(single) <= 1.2 * np.array(measures.iterations(double))
+            )
+
+
+@pytest.mark.ranks(1, 2)
+def test_double_precision_takes_over_where_single_stalls():
+    def run(**options):
+        mesh = fd.PeriodicUnitSquareMesh(16, 16)
+        problem = mhd.Problem(mesh, initial=swirl(mesh, 2), gas=GAS, resistivity=300)
+        return advanced(problem, 3, max_change=None, **options)
+
+    default, double = run(), run(solver_parameters={"ksp_type": "bcgs"})
+    assert kinds_of_solver(default) == ["single", "plain"]
+    np.testing.assert_allclose(default.history["time"], double.history["time"], rtol=1e-7)
+    assert default.history["rejections"][-1] == 0
+    assert default._magnetic._solvers.get("single")[0].iterations[0] <= 6
 
 
 @pytest.mark.parametrize("prefix", ["", "mine_", "mine"])

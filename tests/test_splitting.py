@@ -7,7 +7,7 @@ import pytest
 import firedrake_mhd as mhd
 import measures
 from firedrake_mhd.cases import CASES
-from problems import advanced, largest, swirl_problem
+from problems import Meddler, advanced, largest, swirl_problem
 
 
 class LaxFriedrichs:
@@ -54,25 +54,16 @@ def test_a_users_solver_plugs_in_and_converges():
     assert np.all(errors[1] < 0.03) and np.all(measures.order((32, 64), errors) > 0.8)
 
 
-class Picky:
+def picky(longest, refuse):
     """The built-in solver, but it spoils the state and refuses second halves that are too long."""
 
-    def __init__(self, longest, refuse):
-        self.longest, self.refuse, self.start = longest, refuse, 0
-
-    def bind(self, problem):
-        self.stepper = mhd.GraphViscosity().bind(problem)
-        return self
-
-    def max_step(self, state):
-        return self.stepper.max_step(state)
-
-    def advance(self, state, time, dt):
-        self.stepper.advance(state, time, dt)
-        if time > 0 and dt > self.longest:
+    def verdict(state, time, dt):
+        if time > 0 and dt > longest:
             state.conserved.dat.data[:] *= 2
-            return self.refuse()
+            return refuse()
         return None
+
+    return Meddler(verdict)
 
 
 def raise_on_one_rank():
@@ -83,7 +74,7 @@ def raise_on_one_rank():
 @pytest.mark.ranks(1, 2)
 def test_a_refused_step_leaves_no_trace():
     for refuse in (lambda: False, raise_on_one_rank):
-        retried = advanced(swirl_problem("triangle", 2), 1, euler=Picky(1e-3, refuse))
+        retried = advanced(swirl_problem("triangle", 2), 1, euler=picky(1e-3, refuse))
         direct = advanced(swirl_problem("triangle", 2), 1, max_dt=retried.time)
         assert retried.history["rejections"][-1] >= 2 and retried.time <= 2e-3
         for name in ("mass", "kinetic_energy", "magnetic_energy", "entropy"):

@@ -20,10 +20,10 @@ def _has_avx512() -> bool:
     return description.exists() and "avx512dq" in description.read_text()
 
 
-def lane_count(comm: MPI.Comm) -> int:
-    """How many doubles a batch holds. FIREDRAKE_MHD_LANES=4 overrides AVX-512's eight."""
+def lane_count(comm: MPI.Comm, dtype: Any = float) -> int:
+    """How many numbers a batch holds. FIREDRAKE_MHD_LANES=4 overrides AVX-512's eight doubles."""
     wide = _has_avx512() and os.environ.get("FIREDRAKE_MHD_LANES") != "4"
-    return comm.allreduce(8 if wide else 4, op=MPI.MIN)
+    return comm.allreduce(64 if wide else 32, op=MPI.MIN) // np.dtype(dtype).itemsize
 
 
 def batch_count(entities: int, lanes: int) -> int:
@@ -44,11 +44,17 @@ def clear(array: np.ndarray) -> None:
     array.view(np.uint8).fill(0)
 
 
-def in_batches(values: np.ndarray, lanes: int, padding: Any) -> np.ndarray:
+def copy_columns(source: np.ndarray, target: np.ndarray, factor: Any = 1.0) -> None:
+    """Set target to source times a number, or one a row. NumPy is slow along short rows."""
+    for k in range(source.shape[1]):
+        np.multiply(source[:, k], factor, out=target[:, k])
+
+
+def in_batches(values: np.ndarray, lanes: int, padding: Any, dtype: Any = float) -> np.ndarray:
     """Rearrange (entities, ...) as (batches, ..., lanes), filling the last batch up."""
     count, *inner = values.shape
     integers = np.issubdtype(values.dtype, np.integer)
-    result = zeros(batch_count(count, lanes), *inner, lanes, dtype=np.int32 if integers else float)
+    result = zeros(batch_count(count, lanes), *inner, lanes, dtype=np.int32 if integers else dtype)
     by_entity = np.moveaxis(result, -1, 1)
     whole, rest = divmod(count, lanes)
     by_entity[:whole] = values[: whole * lanes].reshape(whole, lanes, *inner)

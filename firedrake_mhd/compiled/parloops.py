@@ -1,8 +1,8 @@
 """The one module that calls PyOP2.
 
 A parloop runs over batches of nodes, node pairs or cells. PyOP2's maps would pack each entity's
-data on its own, which defeats SIMD, so a kernel gets its batch's number and a struct of arrays
-and does its own indexing: ``void name(const int *batch, Data a)``.
+data on its own, which defeats SIMD, so a kernel gets its batch's number `b` and a struct of arrays
+`a`, and does its own indexing: ``KERNEL(name) { ... }``.
 """
 
 from __future__ import annotations
@@ -21,7 +21,10 @@ from mpi4py import MPI
 from pyop2 import op2
 from pyop2.global_kernel import compile_global_kernel
 
+from .batches import lane_count
+
 _C_TYPES = {"float64": "double", "float32": "float", "int32": "int", "int64": "long"}
+_RUN = 64  # Consecutive batches that one call of a kernel takes.
 
 
 class Program:
@@ -29,10 +32,11 @@ class Program:
 
     Args:
         comm: The ranks that compile the kernels together.
-        files: C files, joined after lanes.h. PyOP2's cache would not notice an #include change.
+        files: C files, joined after this folder's. PyOP2's cache would not notice an #include.
         constants: Integers become macros, arrays become tables.
         arrays: The arrays that the kernels read and write in place.
         numbers: The first values of `a->name`; set later ones on :attr:`numbers`.
+        dtype: The precision of the kernels' `real`, and of the tables.
     """
 
     def __init__(
@@ -43,6 +47,7 @@ class Program:
         constants: Mapping[str, Any],
         arrays: Mapping[str, np.ndarray],
         numbers: Mapping[str, float],
+        dtype: Any = float,
     ) -> None:
         assert all(array.flags.c_contiguous for array in arrays.values())
         fields: list[tuple[str, Any]] = [(name, ctypes.c_void_p) for name in arrays]
@@ -55,35 +60,45 @@ class Program:
             setattr(self.numbers, name, value)
         members = [f"{_C_TYPES[array.dtype.name]} *{name};" for name, array in arrays.items()]
         members += [f"double {name};" for name in numbers]
+        single = np.dtype(dtype) == np.float32
+        constants = {"SINGLE": single, "LANES": lane_count(comm, dtype), **constants}
+        headers = ["lanes.h", "rows.h", *([] if single else ["functions.h"])]
         source = "\n".join(
             [
-                *(_declaration(name, value) for name, value in constants.items()),
+                *(_declaration(name, value, dtype) for name, value in constants.items()),
                 f"typedef const struct {{ {' '.join(members)} }} *Data;",
-                "#define KERNEL(name) static void name(const int *batch, Data a)",
-                *(file.read_text() for file in [Path(__file__).with_name("lanes.h"), *files]),
+                *(file.read_text() for file in [*map(Path(__file__).with_name, headers), *files]),
             ]
         )
         # One entry point for all kernels, because most of a compilation goes on headers.
         self._names = re.findall(r"^KERNEL\((\w+)\)", source, re.MULTILINE)
-        # Loopy's cache warns of a collision when two sources have one name.
-        entry = f"mhd_{zlib.crc32(source.encode()):08x}"
+        # Loopy's cache warns of a collision when two sources have one name. It also takes
+        # digits after an underscore for a number, and would drop a leading 0.
+        entry = f"mhd_x{zlib.crc32(source.encode()):08x}"
         source += (
             f"static void (*const kernels[])(const int *, Data) = {{{', '.join(self._names)}}};\n"
-            f"static inline void {entry}(const int *batch, const int *which, const void *a) "
-            "{ kernels[*which](batch, a); }\n"
+            f"static inline void {entry}(const int *run, const int *which, const void *a) "
+            "{ kernels[*which](run, a); }\n"
         )
         self._kernel = op2.Kernel(source, entry)
         self._comm = comm
         self._arrays = dict(arrays)
 
+    def use(self, **arrays: np.ndarray) -> None:
+        """Put other arrays, which are at least as long, in the place of some."""
+        for name, array in arrays.items():
+            if array is not self._arrays[name]:
+                self._arrays[name] = array
+                setattr(self.numbers, name, array.ctypes.data)
+
     def loop(self, kernel: str, batches: Iterable[int]) -> Callable[[], None]:
         """A kept parloop of one kernel over some batches. Build it on all ranks."""
-        numbers = np.fromiter(batches, dtype=np.int32)
-        batch_set = op2.Set(len(numbers), name="batches", comm=self._comm)
+        runs = _runs(np.fromiter(batches, dtype=np.int32))
+        run_set = op2.Set(len(runs), name="runs", comm=self._comm)
         parloop = op2.ParLoop(
             self._kernel,
-            batch_set,
-            op2.Dat(batch_set, numbers, dtype=np.int32)(op2.READ),
+            run_set,
+            op2.Dat(run_set**2, runs, dtype=np.int32)(op2.READ),
             op2.Global(1, self._names.index(kernel), dtype=np.int32, comm=self._comm)(op2.READ),
             self._struct(op2.READ),
         )
@@ -113,10 +128,16 @@ def cell_subset(mesh: Any, cells: np.ndarray) -> Any:
     return op2.Subset(mesh.cell_set, cells)
 
 
-def _declaration(name: str, value: Any) -> str:
+def _runs(batches: np.ndarray) -> np.ndarray:
+    """Rising batch numbers as rows (first, one past the last)."""
+    starts = (np.diff(batches, prepend=-2) != 1) | (batches % _RUN == 0)
+    return np.column_stack([batches[starts], batches[np.roll(starts, -1)] + 1])
+
+
+def _declaration(name: str, value: Any, dtype: Any) -> str:
     if not isinstance(value, np.ndarray):
         return f"#define {name} {int(value)}"
     shape = "".join(f"[{length}]" for length in value.shape)
     entries = str(value.tolist()).replace("[", "{").replace("]", "}")
-    kind = _C_TYPES[value.dtype.name]
+    kind = _C_TYPES[np.dtype(dtype if value.dtype.kind == "f" else value.dtype).name]
     return f"static const {kind} {name}{shape} __attribute__((unused)) = {entries};"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..boundary_nodes import BoundaryNodes
-from ..nodal import conserved_values
+from ..nodal import conserved_values, row_dots
 from .outflow import exterior_state
 
 
@@ -68,11 +68,11 @@ class FluidBoundary:
     def _primitive(self, rows: np.ndarray) -> np.ndarray:
         result = rows.copy()
         result[:, 1:-1] /= rows[:, :1]
-        kinetic = 0.5 * np.einsum("na,na->n", rows[:, 1:-1], result[:, 1:-1])
+        kinetic = 0.5 * row_dots(rows[:, 1:-1], result[:, 1:-1])
         result[:, -1] = self._gas.pressure(rows[:, 0], rows[:, -1] - kinetic)
         return result
 
     def _flux(self, rows: np.ndarray, normals: np.ndarray) -> np.ndarray:
         primitive = self._primitive(rows)
-        flow = np.einsum("na,na->n", primitive[:, 1:-1], normals)
+        flow = row_dots(primitive[:, 1:-1], normals)
         return np.array([flow @ rows[:, 0], flow @ (rows[:, -1] + primitive[:, -1])])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..gas import IdealGas
+from ..nodal import row_dots
 
 
 def exterior_state(
@@ -24,9 +25,9 @@ def exterior_state(
     """
     density, velocity, pressure = inside[:, 0], inside[:, 1:-1], inside[:, -1]
     sound, far_sound = gas.sound_speed(density, pressure), gas.sound_speed(far[:, 0], far[:, -1])
-    leaving, far_leaving = _dot(velocity, normals), _dot(far[:, 1:-1], normals)
-    through = np.abs(_dot(alfven, normals))
-    fast_plus_slow = np.sqrt(far_sound**2 + _dot(alfven, alfven) + 2 * far_sound * through)
+    leaving, far_leaving = row_dots(velocity, normals), row_dots(far[:, 1:-1], normals)
+    through = np.abs(row_dots(alfven, normals))
+    fast_plus_slow = np.sqrt(far_sound**2 + row_dots(alfven, alfven) + 2 * far_sound * through)
     share = (far_sound + through) / fast_plus_slow
 
     impedance = np.maximum(density * sound, far[:, 0] * far_sound)
@@ -53,7 +54,3 @@ def exterior_state(
     wave[:, 1:-1] += carried[:, None] * slip
     forced = np.minimum(entering, 1)[:, None] ** 2
     return (1 - forced) * wave + forced * far
-
-
-def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("na,na->n", first, second)

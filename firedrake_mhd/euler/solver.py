@@ -23,8 +23,8 @@ VISCOSITIES = ("first-order", "entropy", "commutator")
 _HERE = Path(__file__).parent
 SOURCES = [
     _HERE.parent / "compiled/gas.h",
-    *(_HERE / "kernels" / name for name in ("records.h", "wave_speed.h", "limiter.h")),
-    *(_HERE / "kernels" / name for name in ("pairs.c", "nodes.c")),
+    *(_HERE / "kernels" / name for name in ("transposes.h", "records.h")),
+    *(_HERE / "kernels" / name for name in ("wave_speed.h", "limiter.h", "pairs.c", "nodes.c")),
 ]
 # SSP-RK3: each stage's weight against the start of the step, and the time that it ends at.
 _STAGES = ((1.0, 1.0), (1 / 4, 1 / 2), (2 / 3, 1.0))
@@ -76,7 +76,6 @@ class _Stepper:
             self._comm,
             SOURCES,
             constants={
-                "LANES": graph.lanes,
                 "DIMENSION": data.cells.dimension,
                 "COMPONENTS": data.components,
                 "COVOLUME": gas.covolume > 0,
@@ -87,7 +86,6 @@ class _Stepper:
                 **self._records,
                 "stage": self._stage,
                 "start": self._start,
-                "low": zeros(graph.rows, unknowns),
                 "viscosity": self._viscosity,
                 "extremes": self._extremes,
             },

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,11 +26,10 @@ class Cells:
 
     Attributes:
         nodal_space: Continuous elements of degree 1, which carry the fluid.
-        nodes: The global node numbers, (cell, corner).
-        vertices: The coordinates, (cell, corner, direction); on a periodic seam, the cell's own.
         layout: The layout of nodal arrays, with ghosts for the corners of owned cells.
-        local_nodes: `nodes` as rows of that layout.
+        local_nodes: The rows of the corners, (cell, corner).
         lumped_mass: The integral of each owned node's basis function.
+        spacing: The mean distance of the nodes.
     """
 
     def __init__(self, mesh: fd.MeshGeometry) -> None:
@@ -43,17 +43,26 @@ class Cells:
         owned = self.nodal_space.node_set.size
         self.first_nodes = first_numbers(self.comm, owned)
         numbers = global_numbers(self.nodal_space, self.first_nodes[self.comm.rank])
-        self.nodes = numbers[self.dofs(self.nodal_space)]
-        self.count = len(self.nodes)
-        coordinates = mesh.coordinates.dat.data_ro_with_halos.reshape(-1, self.dimension)
-        coordinate_space = mesh.coordinates.function_space()
-        at_corners = np.round(reference.tabulate(coordinate_space, self.corners)[0][..., 0], 14)
-        self.vertices = at_corners @ coordinates[self.dofs(coordinate_space)]
+        nodes = numbers[self.dofs(self.nodal_space)]
+        self.count = len(nodes)
+        self._coordinates = mesh.coordinates.dat.data_ro_with_halos.reshape(-1, self.dimension)
         self.affine = self._check_shapes()
-        self.layout = Layout(self.comm, owned, self.nodes)
-        self.local_nodes = self.layout.local(self.nodes)
+        self.layout = Layout(self.comm, owned, nodes)
+        self.local_nodes = self.layout.local(nodes)
         self.lumped_mass = self._lumped_mass()
         self.volume = self.comm.allreduce(self.lumped_mass.sum())
+        self.spacing = (self.volume / self.first_nodes[-1]) ** (1 / self.dimension)
+
+    def nodes(self, cells: Any = slice(None)) -> np.ndarray:
+        """The global node numbers, (cell, corner)."""
+        return self.layout.global_numbers(self.local_nodes[cells])
+
+    @functools.cached_property
+    def vertices(self) -> np.ndarray:
+        """The coordinates, (cell, corner, direction); on a periodic seam, the cell's own."""
+        space = self.mesh.coordinates.function_space()
+        at_corners = np.round(reference.tabulate(space, self.corners)[0][..., 0], 14)
+        return at_corners @ self._coordinates[self.dofs(space)]
 
     def dofs(self, space: fd.FunctionSpace) -> np.ndarray:
         """Firedrake's local node numbers of a space, (cell, node)."""
@@ -84,13 +93,13 @@ class Cells:
         return np.sqrt(np.min(squares, axis=0))
 
     def resolution(self) -> float:
-        """The mean distance of the nodes over the longest side of the domain's bounding box."""
+        """The spacing over the longest side of the domain's bounding box."""
         ends = [
             self.vertices.max((0, 1), initial=-np.inf),
             -self.vertices.min((0, 1), initial=np.inf),
         ]
         length = np.max(self.comm.allgather(ends), axis=0).sum(axis=0).max()
-        return (self.volume / self.first_nodes[-1]) ** (1 / self.dimension) / length
+        return self.spacing / length
 
     def sum_at_nodes(self, values: np.ndarray, cells: Any = slice(None)) -> np.ndarray:
         """Add values (cell, corner, ...) up at the owned nodes, over all ranks."""
@@ -120,7 +129,7 @@ class Cells:
     def _lumped_mass(self) -> np.ndarray:
         points, weights = reference.quadrature(self.dimension, self.simplex, 3 - 2 * self.simplex)
         values = reference.tabulate(self.nodal_space, points)[0][..., 0]
-        parts = np.empty(self.nodes.shape)
+        parts = np.empty(self.local_nodes.shape)
         for chunk in self.chunks():
             parts[chunk] = (np.abs(np.linalg.det(self.jacobians(points, chunk))) * weights) @ values
         return self.sum_at_nodes(parts)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import firedrake as fd
 import numpy as np
@@ -24,8 +25,9 @@ def first_numbers(comm: MPI.Comm, owned: int) -> np.ndarray:
 
 
 @functools.cache
-def _row_type(width: int) -> MPI.Datatype:
-    return MPI.DOUBLE if width == 1 else MPI.DOUBLE.Create_contiguous(width).Commit()
+def _row_type(dtype: np.dtype, width: int) -> MPI.Datatype:
+    number = MPI.FLOAT if dtype == np.float32 else MPI.DOUBLE
+    return number if width == 1 else number.Create_contiguous(width).Commit()
 
 
 class Layout:
@@ -54,6 +56,9 @@ class Layout:
             local = np.arange(self._first_ghost, self.size, dtype=PETSc.IntType)
             self._forest = PETSc.SF().create(comm)
             self._forest.setGraph(owned, local, remote.ravel())
+            # The owned rows, once for each of their ghosts, and the same as flat indices.
+            self._shared = np.repeat(np.arange(owned), self._forest.computeDegree())
+            self._entries: dict[int, np.ndarray] = {}
 
     def _owns(self, numbers: np.ndarray) -> np.ndarray:
         return (numbers >= self._first) & (numbers < self._first + self.owned)
@@ -83,10 +88,17 @@ class Layout:
 
     def accumulate(self, array: np.ndarray) -> None:
         """Add the ghosts' rows to their owners'."""
-        if self._forest is not None:
-            self._forest.reduceBegin(_unit(array), array, array, MPI.SUM)
-            self._forest.reduceEnd(_unit(array), array, array, MPI.SUM)
+        if self._forest is None:
+            return
+        # PETSc can move numbers of another precision than its own, but not add them.
+        received = np.empty((len(self._shared), *array.shape[1:]), array.dtype)
+        self._forest.gatherBegin(_unit(array), array, received)
+        self._forest.gatherEnd(_unit(array), array, received)
+        width = math.prod(array.shape[1:])
+        if width not in self._entries:
+            self._entries[width] = (self._shared[:, None] * width + np.arange(width)).ravel()
+        np.add.at(array.ravel(), self._entries[width], received.ravel())
 
 
 def _unit(array: np.ndarray) -> MPI.Datatype:
-    return _row_type(int(np.prod(array.shape[1:])))
+    return _row_type(array.dtype, math.prod(array.shape[1:]))

@@ -39,7 +39,7 @@ def check_periodicity(cells: Cells) -> None:
     if cells.mesh.coordinates.ufl_element().sobolev_space.name == "H1":
         return
     first, second = np.triu_indices(len(cells.corners), 1)
-    i, j = cells.nodes[:, first], cells.nodes[:, second]
+    i, j = (cells.nodes()[:, corners] for corners in (first, second))
     keys = (np.minimum(i, j) * cells.first_nodes[-1] + np.maximum(i, j)).ravel()
     offsets = cells.vertices[:, second] - cells.vertices[:, first]
     offsets = (np.sign(j - i)[..., None] * offsets).reshape(-1, cells.dimension)

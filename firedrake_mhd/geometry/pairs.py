@@ -51,7 +51,7 @@ def _integrate(cells: Cells, chunk: slice) -> tuple[np.ndarray, np.ndarray]:
     cofactors = volumes[..., None, None] * np.linalg.inv(jacobians)
     c = np.einsum("qijr,cqrx->cijx", moments, cofactors, optimize=True)
     m = np.einsum("qij,cq->cij", products, volumes, optimize=True)
-    nodes = cells.nodes[chunk]
+    nodes = cells.nodes(chunk)
     cell, i, j = np.nonzero(nodes[:, :, None] < nodes[:, None, :])
     keys = nodes[cell, i] * cells.first_nodes[-1] + nodes[cell, j]
     return keys, np.column_stack([c[cell, i, j], c[cell, j, i], m[cell, i, j]])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,11 +30,12 @@ class CellLoops:
         data = discretised(problem)
         cells = self.cells = data.cells
         numbering = self.numbering = FieldNumbering(spaces, data.boundary)
-        lanes = self.lanes = lane_count(cells.comm)
+        lanes = lane_count(cells.comm)
         batches = batch_count(cells.count, lanes)
-        constants, map_points = kernel_tables(spaces)
-        components, points = data.components, constants["POINTS"]
-        curls = 1 if components == 2 else min(cells.dimension + 1, 3)
+        constants, self._map_points = kernel_tables(spaces)
+        self.constants = constants = {"PAIRED": numbering.paired, **constants}
+        components = data.components
+        curls = self._curls = 1 if components == 2 else min(cells.dimension + 1, 3)
 
         owned = spaces.potential.node_set.size
         first = first_numbers(cells.comm, owned)[cells.comm.rank]
@@ -42,45 +44,44 @@ class CellLoops:
 
         # Padding cells read and write spare rows at the end.
         spare_dof, spare_node = numbering.layout.size, cells.layout.size
-        self.field, self.increment, self.result = (zeros(spare_dof + 2) for _ in range(3))
+        indices = np.delete(numbering.dofs, np.s_[1 : numbering.paired : 2], axis=1)
+        self._indices = {
+            "dofs": in_batches(indices, 2 * lanes, spare_dof),
+            "nodes": in_batches(cells.local_nodes, 2 * lanes, spare_node),
+        }
+        self.field, self.increment = zeros(spare_dof + 2), zeros(spare_dof + 2)
         self.velocity, self.force = (zeros(spare_node + 1, components) for _ in range(2))
-        self.heat, self.mean_current = zeros(spare_node + 1), zeros(spare_node + 1, curls)
-        self.gas = zeros(spare_node + 1, 3)
-        self.gas[spare_node, 0] = 1
-        self.divergence = zeros(self.potential_layout.size + 1)
+        self.mean_current = zeros(spare_node + 1, curls)
+        # What is written and read at once shares its memory, which is free in between.
+        sizes = (spare_dof + 2, self.potential_layout.size + 1, spare_node + 1, 3 * spare_node + 3)
+        memory = zeros(max(sizes))
+        self.result, self.divergence, self.heat, gas = (memory[:size] for size in sizes)
+        self.gas, self.scratch = gas.reshape(-1, 3), memory[: numbering.owned]
         self.totals = zeros(4, lanes)
         self._resistivity = zeros(batches * lanes)
         self.resistivity = self._resistivity[: cells.count]
         shared = ("field", "increment", "result", "velocity", "force", "heat", "mean_current")
-        indices = np.delete(numbering.dofs, np.s_[1 : numbering.paired : 2], axis=1)
         program = Program(
             cells.comm,
             [KERNELS / name for name in ("element.h", "step.c", "survey.c")],
-            constants={"LANES": lanes, "PAIRED": numbering.paired, **constants},
+            constants=constants,
             arrays={
                 **{name: getattr(self, name) for name in (*shared, "gas", "divergence", "totals")},
-                "dofs": in_batches(indices, lanes, spare_dof),
-                "nodes": in_batches(cells.local_nodes, lanes, spare_node),
+                **self.cell_arrays(float, 1.0),
                 "potentials": in_batches(
                     self.potential_layout.local(potentials), lanes, self.potential_layout.size
                 ),
-                "jacobian": in_batches(cells.jacobians(map_points), lanes, np.eye(cells.dimension)),
                 "size": in_batches(cells.shortest_edges(), lanes, 1e300),
                 "physical_resistivity": in_batches(data.resistivity, lanes, 0),
                 "resistivity": self._resistivity,
                 "mean_square": zeros(batches, 2, lanes),
-                "point_field": zeros(batches, points, components, lanes),
-                "point_velocity": zeros(batches, points, components, lanes),
-                "point_current": zeros(batches, constants["CURL_POINTS"], curls, lanes),
             },
             numbers={"tau": 1.0, "permeability": problem.permeability, "damping": damping},
         )
         self.numbers = program.numbers
         every = range(batches)
         self.lorentz_force = program.loop("lorentz_force", every)
-        self.lorentz_force_action = program.loop("lorentz_force_action", every)
         self.induction_residual = program.loop("induction_residual", every)
-        self.induction_action = program.loop("induction_action", every)
         self.joule_heat = program.loop("joule_heat", every)
         self.field_moments = program.loop("field_moments", every)
         self.potential_norms = program.loop("potential_norms", every)
@@ -88,11 +89,29 @@ class CellLoops:
 
         program.loop("mass_diagonal", every)()
         numbering.layout.accumulate(self.result)
-        self.mass_diagonal = self.result[: numbering.owned].copy()
         # Solvers work on H / scale, whose square is an energy in any units and on any mesh.
-        self.scale = numbering.free / np.sqrt(self.mass_diagonal)
-        # Takes a scaled vector's entries to values of H.
-        self.to_pointwise = self._dof_volumes() ** -0.5
+        self.scale = numbering.free / np.sqrt(self.result[: numbering.owned])
+        # Takes a scaled vector's entries to values of H, times the root of the domain's volume.
+        self.to_pointwise = np.sqrt(cells.volume / self._dof_volumes()).astype(np.float32)
+
+    def cell_arrays(self, dtype: Any, length: float) -> dict[str, np.ndarray]:
+        """What element.h needs of the cells, in a precision and a unit of length."""
+        cells = self.cells
+        lanes = lane_count(cells.comm, dtype)
+        jacobians = cells.jacobians(self._map_points)
+        jacobians /= length
+        currents = (batch_count(cells.count, lanes), self.constants["CURL_POINTS"], self._curls)
+        return {
+            **self._indices,
+            "jacobian": in_batches(jacobians, lanes, np.eye(cells.dimension), dtype),
+            "point_current": zeros(*currents, lanes, dtype=dtype),
+        }
+
+    def unitless_scale(self) -> np.ndarray:
+        """What `scale` would be if the unit of length were the nodes' spacing."""
+        scale = self.scale * self.cells.spacing ** (self.cells.dimension / 2)
+        scale[self.numbering.covariant] /= self.cells.spacing
+        return scale
 
     def _dof_volumes(self) -> np.ndarray:
         """The mean volume of the cells of each owned degree of freedom."""

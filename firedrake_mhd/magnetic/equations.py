@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..compiled.batches import clear
@@ -23,10 +21,12 @@ class Equations:
         old_velocity: The owned nodes' velocity before the step.
         force: The owned nodes' Lorentz force over μ, after :meth:`compute_force`.
         velocity: The owned rows that :meth:`induction` reads.
+        outflow: The outflows' terms, or None.
+        mean_density: Of the initial state.
     """
 
     def __init__(self, problem: Problem, spaces: FieldSpaces, loops: CellLoops) -> None:
-        boundary = discretised(problem).boundary
+        boundary = self.boundary = discretised(problem).boundary
         self.loops, self.permeability = loops, problem.permeability
         self.mobility = Mobility(boundary)
         self._nodes, self._dofs = loops.cells.layout, loops.numbering.layout
@@ -35,14 +35,16 @@ class Equations:
         self.increment = loops.increment[: self._dofs.owned]
         self.old_velocity = np.zeros_like(self.velocity)
         self.dt = 0.0
+        cells, density = loops.cells, discretised(problem).fluid[:, 0]
+        self.mean_density = cells.comm.allreduce(cells.lumped_mass @ density) / cells.volume
         self._facets: list[InflowFacets | OutflowFacets] = [
             InflowFacets(spaces, loops, boundary, patch.facets, state)
             for patch, state in boundary.inflows
         ]
-        self._outflow = None
+        self.outflow = None
         if boundary.surroundings is not None:
-            self._outflow = OutflowFacets(spaces, loops, boundary)
-            self._facets.append(self._outflow)
+            self.outflow = OutflowFacets(spaces, loops, boundary)
+            self._facets.append(self.outflow)
 
     def begin(self, density: np.ndarray, time: float, dt: float) -> None:
         """Set up a step, once the survey has loaded the old state into the loops."""
@@ -50,38 +52,32 @@ class Equations:
         drag = None
         for facets in self._facets:
             facets.begin(time + dt / 2)
-        if self._outflow is not None:
-            drag = self._outflow.drag()
+        if self.outflow is not None:
+            drag = self.outflow.drag()
         self.mobility.begin(density, self.old_velocity, drag, dt)
 
-    def compute_force(self, change: np.ndarray, derivative: bool = False) -> None:
-        """Set `force` at the midpoint of a change of H, or twice its derivative there."""
-        loops = self.loops
+    def compute_force(self, change: np.ndarray) -> None:
+        """Set `force` at the midpoint of a change of H."""
         self._load(change)
-        clear(loops.force)
-        (loops.lorentz_force_action if derivative else loops.lorentz_force)()
-        for facets in self._facets:
-            facets.add_force(derivative)
-        self._nodes.accumulate(loops.force)
+        clear(self.loops.force)
+        self.loops.lorentz_force()
+        if self.outflow is not None:
+            self.outflow.add_force()
+        self._nodes.accumulate(self.loops.force)
 
-    def clear_change(self) -> None:
-        """Make the variation of H zero, for the derivative of :meth:`induction`."""
-        clear(self.loops.increment)
-
-    def induction(self, out: np.ndarray, derivative: bool = False) -> None:
-        """The induction equation's residual or derivative, for the change just given."""
-        loops = self.loops
-        self._nodes.update(loops.velocity)
-        self._integrate(loops.induction_action if derivative else loops.induction_residual)
+    def induction(self, out: np.ndarray) -> None:
+        """The induction equation's residual, for the change just given."""
+        self._nodes.update(self.loops.velocity)
+        self._integrate()
         for facets in self._facets:
-            facets.add_induction(derivative)
+            facets.add_induction()
         self._unload(out)
 
     def apply_mass(self, change: np.ndarray, out: np.ndarray) -> None:
         """Multiply by the mass matrix of H."""
         self.loops.numbers.tau = 0.0
         self._load(change)
-        self._integrate(self.loops.induction_action)
+        self._integrate()
         self._unload(out)
         self.loops.numbers.tau = self.dt
 
@@ -109,9 +105,9 @@ class Equations:
         np.multiply(change, self.loops.scale, out=self.increment)
         self._dofs.update(self.loops.increment)
 
-    def _integrate(self, kernel: Callable[[], None]) -> None:
+    def _integrate(self) -> None:
         clear(self.loops.result)
-        kernel()
+        self.loops.induction_residual()
 
     def _unload(self, out: np.ndarray) -> None:
         self._dofs.accumulate(self.loops.result)

@@ -59,7 +59,7 @@ def set_initial_field(
     clean = max(cells.comm.allgather(survey.divergence)) <= _CLEAN * rms
     if not clean or boundary.patches:
         sources = _sources(problem, spaces, state, along)
-        area = (cells.volume / cells.first_nodes[-1]) ** (1 - 1 / cells.dimension)
+        area = cells.spacing ** (cells.dimension - 1)
         largest = max(cells.comm.allgather(np.abs(sources).max(initial=0)))
         if not clean or largest > _CLEAN * rms * area:
             correction = _subtract_gradient(problem, spaces, state, sources, size)

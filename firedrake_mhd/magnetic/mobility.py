@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..boundary_nodes import BoundaryNodes
+from ..compiled.batches import copy_columns
+from ..nodal import row_products
 
 
 class Mobility:
@@ -18,6 +20,7 @@ class Mobility:
         projections: Their projections.
         mass: The mass of every owned node, as a column.
         resistances: For the boundary nodes, impulse per change of velocity. Regular.
+        mobilities: Their inverses, after the projections.
         drag_impulse: What the drag gives them at the old velocity.
     """
 
@@ -41,14 +44,13 @@ class Mobility:
     ) -> None:
         """Set up for a step from the old state."""
         self.mass = (density * self._lumped_mass)[:, None]
-        self._inverse_mass = np.repeat(1 / self.mass, velocity.shape[1], axis=1)
         free = self.projections
         self._drag = np.zeros_like(free) if drag is None else dt * free @ drag[self.nodes]
         self._slip = velocity[self.nodes] - self._far_velocity
-        self.drag_impulse = -_apply(self._drag, self._slip)
+        self.drag_impulse = -row_products(self._drag, self._slip)
         self.resistances = self.mass[self.nodes, None] * np.eye(velocity.shape[1])
         self.resistances += self._drag @ free / 2
-        self._mobilities = np.linalg.solve(self.resistances, free)
+        self.mobilities = np.linalg.solve(self.resistances, free)
 
     def all_projections(self) -> np.ndarray:
         """The projection of every owned node."""
@@ -56,37 +58,22 @@ class Mobility:
         projections[self.nodes] = self.projections
         return projections
 
-    def project(self, vectors: np.ndarray) -> np.ndarray:
-        """Apply the projections in place."""
-        vectors[self.nodes] = _apply(self.projections, vectors[self.nodes])
-        return vectors
-
-    def response(self, force: np.ndarray, duration: float, out: np.ndarray) -> None:
-        """The change of velocity that a force causes in some time, with no drag at the old one."""
-        np.multiply(force, self._inverse_mass, out=out)
-        if len(self.nodes):
-            out[self.nodes] = _apply(self._mobilities, force[self.nodes])
-        out *= duration
-
     def change(self, force: np.ndarray, duration: float, out: np.ndarray) -> None:
-        """The change of velocity over the step."""
-        self.response(force, duration, out)
-        out[self.nodes] += _apply(self._mobilities, self.drag_impulse)
+        """The change of velocity over the step, from a force that acts for a time."""
+        copy_columns(force, out, duration / self.mass[:, 0])
+        impulse = duration * force[self.nodes] + self.drag_impulse
+        out[self.nodes] = row_products(self.mobilities, impulse)
 
     def imbalance(self, change: np.ndarray, impulse: np.ndarray) -> np.ndarray:
         """The momentum equation's residual without `drag_impulse`, so linear in both."""
         residual = self.mass * change - impulse
-        residual[self.nodes] = _apply(self.resistances, change[self.nodes])
-        residual[self.nodes] -= _apply(self.projections, impulse[self.nodes])
+        residual[self.nodes] = row_products(self.resistances, change[self.nodes])
+        residual[self.nodes] -= row_products(self.projections, impulse[self.nodes])
         return residual
 
     def boundary_work(self, velocity: np.ndarray, change: np.ndarray, impulse: np.ndarray) -> float:
         """The energy that the drag, and holding the inflows against the impulse, have added."""
         change, impulse = change[self.nodes], impulse[self.nodes]
-        reaction = _apply(self.projections, impulse) - impulse
-        reaction -= _apply(self._drag, self._slip + change / 2)
+        reaction = row_products(self.projections, impulse) - impulse
+        reaction -= row_products(self._drag, self._slip + change / 2)
         return np.vdot(velocity[self.nodes] + change / 2, reaction).item()
-
-
-def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return np.einsum("nab,nb->na", matrices, vectors)

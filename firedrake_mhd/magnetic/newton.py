@@ -13,6 +13,7 @@ from petsctools import OptionsManager
 from ..errors import StepRefused
 from .cell_loops import CellLoops
 from .matrices import Shell
+from .past_steps import Compact
 from .systems import System
 
 _DEFAULTS = {
@@ -34,6 +35,8 @@ class Newton:
     perturbation of a huge field. The residual must also be small at every point, compared with
     the field, since that is what bounds the weak divergence.
 
+    `krylov` is the context of a Python KSP, to take the place of PETSc's own.
+
     Attributes:
         unknowns: The first guess before :meth:`solve`, and the solution after it.
         residual: What the solution leaves.
@@ -48,9 +51,10 @@ class Newton:
         defaults: Mapping[str, Any],
         chosen: Mapping[str, Any],
         prefix: str,
+        krylov: Any = None,
     ) -> None:
         self.system, self._comm = system, loops.cells.comm
-        self._to_pointwise, self._root_volume = loops.to_pointwise, loops.cells.volume**0.5
+        self._to_pointwise, self._scratch = loops.to_pointwise, loops.scratch
         self.unknowns, self.residual = system.matrix.createVecs()
         snes = self._snes = PETSc.SNES().create(system.matrix.comm)
         snes.setFunction(self._residual, self.residual)
@@ -59,6 +63,9 @@ class Newton:
         if system.precondition is not None:
             snes.ksp.pc.setType("python")
             snes.ksp.pc.setPythonContext(Shell(system.precondition))
+        if krylov is not None:
+            snes.ksp.setType("python")
+            snes.ksp.setPythonContext(krylov)
         if "ksp_type" in chosen:
             defaults = {name: value for name, value in defaults.items() if name != "ksp_pc_side"}
         self._options = OptionsManager({**_DEFAULTS, **defaults, **chosen}, prefix)
@@ -75,7 +82,7 @@ class Newton:
                 snes.ksp.pc.setFieldSplitIS((str(number), indices))
         self.iterations = np.zeros(2, dtype=int)
 
-    def solve(self, owed: np.ndarray | float, field: float) -> None:
+    def solve(self, owed: Compact | None, field: float) -> None:
         """Solve, or raise StepRefused. Adds the Newton and Krylov iterations to `iterations`.
 
         Args:
@@ -100,7 +107,8 @@ class Newton:
     def _residual(self, _: Any, unknowns: Any, out: Any) -> None:
         residual = out.array_w
         self.system.residual(unknowns.array_r, residual)
-        residual[self.system.fields["magnetic"]] += self._owed
+        if self._owed is not None:
+            self._owed.add_to(residual[self.system.fields["magnetic"]])
 
     def _jacobian(self, _: Any, unknowns: Any, matrix: Any, *__: Any) -> None:
         self.system.linearise()
@@ -111,9 +119,9 @@ class Newton:
             return _Reason.DIVERGED_FUNCTION_NANORINF
         rtol, atol, _, most = snes.getTolerances()
         self.change, peak = self._measure()
-        rms_field = np.hypot(self._field, self.change) / self._root_volume
+        field = np.hypot(self._field, self.change)
         # The weak divergence is about half of the peak error over the field.
-        wanted = rtol * min(self.change, 0.06 * rms_field * residual / peak if peak else np.inf)
+        wanted = rtol * min(self.change, 0.06 * field * residual / peak if peak else np.inf)
         floor = max(atol, _ROUND_OFF * self._field)
         if residual <= max(wanted, floor):
             return (
@@ -134,8 +142,9 @@ class Newton:
         return _Reason.CONVERGED_ITERATING
 
     def _measure(self) -> tuple[float, float]:
-        """The size of the change, and the largest pointwise error of H that the residual means."""
-        errors = self.residual.array_r[self.system.fields["magnetic"]] * self._to_pointwise
+        """The size of the change, and the norm of a uniform field as large as H's worst error."""
+        residual = self.residual.array_r[self.system.fields["magnetic"]]
+        errors = np.multiply(residual, self._to_pointwise, out=self._scratch)
         peak = max(errors.max(initial=0), -errors.min(initial=0))
         shares = np.empty((self._comm.size, 2))
         self._comm.Allgather(np.array([self.system.energy(self.unknowns.array_r), peak]), shares)

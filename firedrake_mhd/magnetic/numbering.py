@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import firedrake as fd
@@ -18,11 +19,10 @@ class FieldNumbering:
 
     Attributes:
         slices: Where each part lies among the owned rows.
-        numbers: The global numbers of each owned cell's degrees of freedom.
         layout: The rows. Arrays have two more at the end, which padding cells point to.
-        dofs: `numbers` as rows.
         paired: How many of a cell's first degrees of freedom lie in memory two by two.
-        free: 0 at the owned rows that H × n = 0 fixes, and 1 elsewhere.
+        covariant: The owned rows whose values are a field times a length.
+        free: False at the owned rows that H × n = 0 fixes.
     """
 
     def __init__(self, spaces: FieldSpaces, boundary: BoundaryNodes) -> None:
@@ -30,20 +30,28 @@ class FieldNumbering:
         ends = np.cumsum([0] + [part.node_set.size for part in spaces.parts])
         self.slices = [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
         self.owned = int(ends[-1])
-        first = first_numbers(cells.comm, self.owned)[cells.comm.rank]
-        self.numbers = np.hstack(
-            [
-                global_numbers(part, first + start)[cells.dofs(part)]
-                for part, start in zip(spaces.parts, ends, strict=False)
-            ]
-        )
-        self.layout = Layout(cells.comm, self.owned, self.numbers)
-        self.dofs = self.layout.local(self.numbers)
+        self._spaces, self._first = spaces, first_numbers(cells.comm, self.owned)[cells.comm.rank]
+        self.layout = Layout(cells.comm, self.owned, self._global_numbers())
         adjacent = np.all(self.dofs[:, 1::2] == self.dofs[:, :-1:2] + 1, axis=0)
         own_pairs = spaces.parts[0].finat_element.space_dimension() // 2
         self.paired = 2 * cells.comm.allreduce(int(np.cumprod(adjacent)[:own_pairs].sum()), MPI.MIN)
         walls = boundary.normal_field_facets
-        self.free = 1 - np.concatenate([on_facets(part, boundary, walls) for part in spaces.parts])
+        self.free = np.concatenate([on_facets(part, boundary, walls) for part in spaces.parts]) == 0
+        self.covariant = self.slices[0] if cells.dimension > 1 else slice(0)
+
+    @functools.cached_property
+    def dofs(self) -> np.ndarray:
+        """The rows of each owned cell's degrees of freedom. Ask for it on all ranks."""
+        return self.layout.local(self._global_numbers())
+
+    def _global_numbers(self) -> np.ndarray:
+        spaces = self._spaces
+        return np.hstack(
+            [
+                global_numbers(part, self._first + rows.start)[spaces.cells.dofs(part)]
+                for part, rows in zip(spaces.parts, self.slices, strict=True)
+            ]
+        )
 
     def read(self, parts: Sequence[fd.Function | fd.Cofunction], into: np.ndarray) -> np.ndarray:
         """Copy the owned values of one function a part into a vector."""

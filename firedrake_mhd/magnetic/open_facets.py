@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..boundary_nodes import BoundaryNodes, BoundaryState
-from ..nodal import widened
+from ..nodal import row_dots, row_outers, widened
 from ..spaces import FieldSpaces
 from .cell_loops import CellLoops
 from .tables import field_basis
@@ -39,7 +39,7 @@ class _Trace:
         columns = cells.local_nodes[points.cells][..., None] * count + np.arange(count)
         width = len(cells.corners) * count
         self.nodal = _Restriction(
-            shapes.reshape(*shapes.shape[:2], width, 3), columns.reshape(-1, width)
+            shapes.reshape(*shapes.shape[:2], width, 3), columns.reshape(-1, width), count
         )
 
     def given(self, state: BoundaryState) -> tuple[np.ndarray, ...]:
@@ -52,25 +52,26 @@ class _Trace:
 
 
 class _Restriction:
-    def __init__(self, basis: np.ndarray, columns: np.ndarray) -> None:
+    def __init__(self, basis: np.ndarray, columns: np.ndarray, count: int = 0) -> None:
         from scipy import sparse  # Slow to import, and periodic problems do without.
 
         facet, point, dof, component = np.nonzero(basis)
-        self._used, used = np.unique(columns[facet, dof], return_inverse=True)
+        entries, used = np.unique(columns[facet, dof], return_inverse=True)
         rows = (facet * basis.shape[1] + point) * 3 + component
-        shape = (basis.shape[0] * basis.shape[1] * 3, len(self._used))
+        shape = (basis.shape[0] * basis.shape[1] * 3, len(entries))
+        self._used = np.divmod(entries, count) if count else entries
         self._matrix: Any = sparse.csr_array((basis[basis != 0], (rows, used)), shape=shape)
         self._transpose = self._matrix.T.tocsr()
 
     def values(self, array: np.ndarray) -> np.ndarray:
-        return (self._matrix @ array.ravel()[self._used]).reshape(-1, 3)
+        return (self._matrix @ array[self._used]).reshape(-1, 3)
 
     def add_tested(self, values: np.ndarray, array: np.ndarray) -> None:
-        array.ravel()[self._used] += self._transpose @ values.ravel()
+        array[self._used] += self._transpose @ values.ravel()
 
 
 class InflowFacets:
-    """The electric field that one inflow prescribes."""
+    """The electric field that one inflow prescribes. It exerts no force: its nodes are held."""
 
     def __init__(
         self,
@@ -81,27 +82,21 @@ class InflowFacets:
         state: BoundaryState,
     ) -> None:
         self._loops, self._state = loops, state
-        self._trace = _Trace(spaces, loops, boundary, flags)
+        self.trace = _Trace(spaces, loops, boundary, flags)
 
     def begin(self, middle: float) -> None:
         """Evaluate the inflow at the middle of the step."""
         self._state.move_to(middle)
-        _, velocity, _, field = self._trace.given(self._state)
-        self._electric = self._trace.weights * _turned(self._trace.normals, field, velocity)
+        _, velocity, _, field = self.trace.given(self._state)
+        self._electric = self.trace.weights * _turned(self.trace.normals, field, velocity)
 
-    def add_force(self, derivative: bool) -> None:
-        """An inflow exerts no force: its nodes are held."""
-
-    def add_induction(self, derivative: bool) -> None:
+    def add_induction(self) -> None:
         """Add the boundary term to the induction equation's residual."""
-        if not derivative:
-            self._trace.field.add_tested(
-                self._loops.numbers.tau * self._electric, self._loops.result
-            )
+        self.trace.field.add_tested(self._loops.numbers.tau * self._electric, self._loops.result)
 
     def power(self) -> float:
         """The energy that enters per time, over μ."""
-        return -np.vdot(self._electric, _midpoint(self._trace, self._loops)).item()
+        return -np.vdot(self._electric, _midpoint(self.trace, self._loops)).item()
 
 
 class OutflowFacets:
@@ -114,7 +109,7 @@ class OutflowFacets:
     def __init__(self, spaces: FieldSpaces, loops: CellLoops, boundary: BoundaryNodes) -> None:
         assert boundary.surroundings is not None
         self._loops, self._facets, self._count = loops, boundary.facets, spaces.components
-        trace = self._trace = _Trace(spaces, loops, boundary, boundary.outflow_facets)
+        trace = self.trace = _Trace(spaces, loops, boundary, boundary.outflow_facets)
         density, _, pressure, self._far_field = trace.given(boundary.surroundings)
         sound = boundary.gas.sound_speed(density, pressure)
         alfven = self._far_field * np.sqrt(boundary.permeability / density)
@@ -123,51 +118,55 @@ class OutflowFacets:
 
     def begin(self, middle: float) -> None:
         """Freeze the switches, with the old velocity in the kernels' array."""
-        leaving = _dot(self._trace.nodal.values(self._loops.velocity), self._trace.normals)
+        leaving = _dot(self.trace.nodal.values(self._loops.velocity), self.trace.normals)
         self._entering = np.minimum(leaving, 0)
         self._subfast = np.clip(1 - leaving / self._fast_speed, 0, 1)
 
     def drag(self) -> np.ndarray:
         """The force per velocity, at the owned nodes, that absorbs the field's share of a wave."""
-        points, count = self._trace.points, self._count
+        points, count = self.trace.points, self._count
         tensors = (self._subfast[..., None] * self._impedance)[:, :count, :count]
         return self._facets.integrate_at_nodes(
             points, tensors.reshape(*points.weights.shape, count, count)
         )
 
-    def add_force(self, derivative: bool) -> None:
-        """Add the surface force over μ, or twice its derivative, as the cells' kernel does."""
-        trace, normals = self._trace, self._trace.normals
-        if derivative:
-            change = trace.field.values(self._loops.increment)
-            force = _sheet_force(normals, self._jump, change)
-            force += _sheet_force(normals, change, self._field)
-        else:
-            self._field = _midpoint(trace, self._loops)
-            self._jump = self._field - self._far_field
-            force = _sheet_force(normals, self._jump, self._field)
-        force *= self._subfast * trace.weights
-        trace.nodal.add_tested(force, self._loops.force)
-        if not derivative:
-            self._force = force
+    def add_force(self) -> None:
+        """Add the surface force over μ."""
+        self._field = _midpoint(self.trace, self._loops)
+        self._jump = self._field - self._far_field
+        self._force = self._sheet_force(self._jump, self._field)
+        self.trace.nodal.add_tested(self._force, self._loops.force)
 
-    def add_induction(self, derivative: bool) -> None:
-        """Add the boundary term to the induction equation's residual, or to its derivative."""
-        trace, normals = self._trace, self._trace.normals
-        velocity = trace.nodal.values(self._loops.velocity)
-        electric = _turned(normals, self._field, velocity)
-        jump = trace.field.values(self._loops.increment) / 2 if derivative else self._jump
-        if derivative:
-            electric += _turned(normals, jump, self._velocity)
-        electric -= self._entering * (jump - _dot(jump, normals) * normals)
-        electric *= trace.weights
-        trace.field.add_tested(self._loops.numbers.tau * electric, self._loops.result)
-        if not derivative:
-            self._velocity, self._electric = velocity, electric
+    def add_induction(self) -> None:
+        """Add the boundary term to the induction equation's residual."""
+        self._velocity = self.trace.nodal.values(self._loops.velocity)
+        self._electric = self._electric_field(self._velocity, self._jump)
+        self.trace.field.add_tested(self._loops.numbers.tau * self._electric, self._loops.result)
+
+    def force_action(self, change: np.ndarray) -> np.ndarray:
+        """Twice the force's variation at the points, for one of the change of H there."""
+        return self._sheet_force(self._jump, change) + self._sheet_force(change, self._field)
+
+    def induction_action(self, change: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+        """The boundary term's variation over dt, for those of the change of H and of v."""
+        carried = self.trace.weights * _turned(self.trace.normals, change / 2, self._velocity)
+        return carried + self._electric_field(velocity, change / 2)
 
     def power(self) -> float:
         """The energy that enters per time, over μ."""
         return (np.vdot(self._force, self._velocity) - np.vdot(self._electric, self._field)).item()
+
+    def _sheet_force(self, jump: np.ndarray, field: np.ndarray) -> np.ndarray:
+        """(jump × n) × H, weighted."""
+        normals = self.trace.normals
+        force = _dot(field, jump) * normals - _dot(field, normals) * jump
+        return self._subfast * self.trace.weights * force
+
+    def _electric_field(self, velocity: np.ndarray, jump: np.ndarray) -> np.ndarray:
+        """n × E, weighted."""
+        normals = self.trace.normals
+        upwinding = self._entering * (jump - _dot(jump, normals) * normals)
+        return self.trace.weights * (_turned(normals, self._field, velocity) - upwinding)
 
 
 def _field_impedance(sound: np.ndarray, alfven: np.ndarray, normals: np.ndarray) -> np.ndarray:
@@ -178,12 +177,9 @@ def _field_impedance(sound: np.ndarray, alfven: np.ndarray, normals: np.ndarray)
     length = np.sqrt(_dot(across, across))
     along = np.divide(across, length, out=np.zeros_like(across), where=length > 0)
 
-    def outer(vector: np.ndarray) -> np.ndarray:
-        return vector[:, :, None] * vector[:, None, :]
-
-    magnetosonic = outer(length * normals - through * along)
-    magnetosonic += (sound * np.abs(through))[..., None] * outer(along)
-    shear = np.eye(3) - outer(normals) - outer(along)
+    magnetosonic = row_outers(length * normals - through * along)
+    magnetosonic += (sound * np.abs(through))[..., None] * row_outers(along)
+    shear = np.eye(3) - row_outers(normals) - row_outers(along)
     return magnetosonic / total[..., None] + np.abs(through)[..., None] * shear
 
 
@@ -196,10 +192,5 @@ def _turned(normals: np.ndarray, field: np.ndarray, velocity: np.ndarray) -> np.
     return _dot(velocity, normals) * field - _dot(field, normals) * velocity
 
 
-def _sheet_force(normals: np.ndarray, jump: np.ndarray, field: np.ndarray) -> np.ndarray:
-    """(jump × n) × H"""
-    return _dot(field, jump) * normals - _dot(field, normals) * jump
-
-
 def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("na,na->n", first, second)[:, None]
+    return row_dots(first, second)[:, None]

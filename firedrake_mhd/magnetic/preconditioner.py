@@ -43,6 +43,26 @@ class MassPreconditioner:
         self._solve_along(load[self._along], out[self._along])
         np.multiply(load[across], self._across_factor, out=out[across])
 
+    def release(self) -> None:
+        """Free the arrays that :meth:`apply` has worked in."""
+        if self._blocks is not None:
+            self._blocks.release()
+
+    def unscaled(self) -> tuple[Operator, int]:
+        """The same for :class:`SingleBiCGStab`, and the length of array that it needs."""
+        blocks, scale = self._blocks, self._loops.unitless_scale()
+        if blocks is None and self._solve_along is not None:
+            return as_unscaled(self.apply, scale), 0
+        rows = slice(0 if blocks is None else self._along.stop, len(scale))
+        diagonal = (self._across_factor * scale[rows] ** 2).astype(np.float32)
+
+        def apply(load: np.ndarray, out: np.ndarray) -> None:
+            if blocks is not None:
+                blocks.add_solution(load, out)
+            np.multiply(load[rows], diagonal, out=out[rows])
+
+        return apply, 0 if blocks is None else blocks.rows
+
     def apply_sparse(self, load: np.ndarray, out: np.ndarray) -> None:
         """Multiply by R' R, for the R of :meth:`sparse_root`."""
         if self._blocks is None:
@@ -56,6 +76,17 @@ class MassPreconditioner:
             ones = np.ones((self._loops.numbering.owned, 1, 1))
             return block_diagonal(self._loops.cells.comm, ones)
         return self._blocks.root(self._across_factor)
+
+
+def as_unscaled(apply: Operator, scale: np.ndarray) -> Operator:
+    """A preconditioner of scaled vectors as one of unscaled arrays, which may be longer."""
+    rows, solution = slice(len(scale)), np.empty_like(scale)
+
+    def operator(load: np.ndarray, out: np.ndarray) -> None:
+        apply(scale * load[rows], solution)
+        np.multiply(solution, scale, out=out[rows])
+
+    return operator
 
 
 def _incomplete_cholesky(spaces: FieldSpaces, loops: CellLoops) -> Operator:

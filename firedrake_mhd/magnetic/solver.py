@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
+from ..compiled.batches import copy_columns
 from ..errors import on_all_ranks
-from ..heap import release_freed_memory
+from ..heap import forget, release_freed_memory
 from ..problem import Problem, discretised
 from ..spaces import FieldSpaces
 from ..state import State, field_parts
@@ -19,6 +21,7 @@ from .cell_loops import CellLoops
 from .equations import Equations
 from .initial_field import set_initial_field
 from .newton import Newton
+from .past_steps import PastSteps
 from .preconditioner import MassPreconditioner
 from .solvers import Solvers
 from .survey import Survey, WaveRates
@@ -45,16 +48,10 @@ class StepReport:
     fast_courant: float
 
 
-@dataclass(frozen=True)
-class _PastStep:
-    start: float
-    middle: float
-    rate: np.ndarray
-    residual: np.ndarray
-
-
 class MagneticStep:
     """Crank-Nicolson for the Lorentz force and induction, at fixed density.
+
+    With `initialise`, it first sets the state's H from the problem's.
 
     Attributes:
         survey: Measures the field.
@@ -68,30 +65,31 @@ class MagneticStep:
         damping: float,
         parameters: Mapping[str, Any],
         prefix: str,
+        initialise: bool,
     ) -> None:
-        self._problem, self._spaces, self._state = problem, spaces, state
-        self._comm = spaces.cells.comm
+        self._state, self._comm = state, spaces.cells.comm
         loops = self._loops = CellLoops(problem, spaces, damping)
         equations = self._equations = Equations(problem, spaces, loops)
         release_freed_memory()
-        self._mass = MassPreconditioner(spaces, loops)
+        mass = MassPreconditioner(spaces, loops)
         self.survey = Survey(problem, spaces, loops)
-        self._solvers = Solvers(problem, spaces, state, equations, self._mass, parameters, prefix)
+        # Before the solvers take their memory, since this can take as much again.
+        if initialise:
+            set_initial_field(problem, spaces, state, equations, mass, self.survey)
+            mass.release()
+            gc.collect()  # Firedrake's forms hold what they have assembled, in a cycle.
+            release_freed_memory()
+        self._solvers = Solvers(problem, spaces, state, equations, mass, parameters, prefix)
+        forget(loops.numbering, "dofs")
         self._resistive = damping > 0 or self._comm.allreduce(
             discretised(problem).resistivity.sum()
         )
-        self._past: list[_PastStep] = []
+        self._past = PastSteps(loops.scratch)
         self._may_lock = spaces.cells.dimension == 3 and (spaces.family, spaces.degree) != (
             "NCE",
             1,
         )
         self._resolution = spaces.cells.resolution()
-
-    def set_initial_field(self) -> None:
-        """Set the state's H from the problem's."""
-        set_initial_field(
-            self._problem, self._spaces, self._state, self._equations, self._mass, self.survey
-        )
 
     @property
     def iterations(self) -> np.ndarray:
@@ -105,8 +103,7 @@ class MagneticStep:
     def wave_rates(self, dt: float = 1.0) -> WaveRates:
         """How fast waves cross cells in the present state."""
         unknowns, velocity = self._state.conserved.dat.data_ro, self._equations.old_velocity
-        for k in range(velocity.shape[1]):
-            np.divide(unknowns[:, 1 + k], unknowns[:, 0], out=velocity[:, k])
+        copy_columns(unknowns[:, 1:-1], velocity, 1 / unknowns[:, 0])
         return self.survey.set_resistivity(self._state, velocity, dt)
 
     @PETSc.Log.EventDecorator("MHDMagneticStep")
@@ -118,7 +115,10 @@ class MagneticStep:
         sums = [self.survey.field_squared, self._loops.cells.lumped_mass @ unknowns[:, -1]]
         field_squared, gas_energy = self._comm.allreduce(np.array(sums))
         self.survey.forget()
-        newton = self._solve(rates, time, dt, np.sqrt(field_squared))
+        self._past.rewind(time)
+        newton = self._solvers.solve(
+            rates, dt, lambda newton: self._solve(newton, rates, time, dt, np.sqrt(field_squared))
+        )
         self._update(newton)
         total = field_squared + 2 * gas_energy / self._equations.permeability
         return StepReport(newton.change / (np.sqrt(total) * self._resolution), rates.fast * dt)
@@ -130,31 +130,16 @@ class MagneticStep:
                 if self._comm.rank == 0:
                     warnings.warn(_LOCKING.format(courant), stacklevel=2)
 
-    def _solve(self, rates: WaveRates, time: float, dt: float, field: float) -> Newton:
-        newton, stiff = self._solvers.get(self._solvers.kind_for(rates, dt))
-        rows = newton.system.fields["magnetic"]
-        newton.system.begin()
-        # A step that starts where one in the list does is its retry.
-        past = self._past = [step for step in self._past if step.start < time][-2:]
-        guess = newton.unknowns.array_w
+    def _solve(
+        self, newton: Newton, rates: WaveRates, time: float, dt: float, field: float
+    ) -> None:
+        rows, guess = newton.system.fields["magnetic"], newton.unknowns.array_w
         guess[:] = 0
         # Fast waves that the step does not resolve flip their sign, and cannot be extrapolated.
-        if len(past) == 2 and rates.alfven * dt < 2:
-            reach = (time + dt / 2 - past[1].middle) / (past[1].middle - past[0].middle)
-            np.multiply(past[1].rate, dt * (1 + reach), out=guess[rows])
-            guess[rows] -= (dt * reach) * past[0].rate
-        if stiff is not None:
-            stiff.begin()
-        before = newton.iterations[1]
-        # Each step makes up for the last one's residual, so that the solver's errors in the weak
-        # divergence do not add up over a run.
-        newton.solve(past[-1].residual if past else 0.0, field)
-        if stiff is not None:
-            stiff.record(newton.iterations[1] - before)
-        del past[:-1]
-        rate, residual = newton.unknowns.array_r[rows] / dt, newton.residual.array_r[rows].copy()
-        past.append(_PastStep(time, time + dt / 2, rate, residual))
-        return newton
+        if rates.alfven * dt < 2:
+            self._past.extrapolate(time, dt, guess[rows])
+        newton.solve(self._past.owed(), field)
+        self._past.record(time, dt, newton.unknowns.array_r[rows], newton.residual.array_r[rows])
 
     def _update(self, newton: Newton) -> None:
         equations, state, solution = self._equations, self._state, newton.unknowns.array_r

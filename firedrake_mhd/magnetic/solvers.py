@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 from firedrake.petsc import PETSc
 from petsctools import flatten_parameters
 
-from ..errors import SetupError
+from ..errors import SetupError, StepRefused
 from ..problem import Problem
 from ..spaces import FieldSpaces
 from ..state import State
 from .assembled import AssembledSystem
+from .bicgstab import SingleBiCGStab
 from .equations import Equations
 from .newton import Newton
 from .preconditioner import MassPreconditioner
@@ -22,11 +23,14 @@ from .stiff import GuideFieldPreconditioner, StiffPreconditioner, VelocityPrecon
 from .survey import WaveRates
 from .systems import ReducedSystem, System
 
-Kind = Literal["plain", "guide", "stiff", "assembled"]
+Kind = Literal["single", "plain", "guide", "stiff", "assembled"]
 
 # The Alfvén Courant numbers above which a preconditioner for the stiff limit pays for itself.
 _GUIDE_COURANT, _STIFF_COURANT = 5, 12
 _SHORT_RECURRENCE = {"ksp_type": "bcgs", "ksp_pc_side": "right", "ksp_max_it": 2000}
+_SINGLE = {"ksp_max_it": 200, "snes_max_it": 6}
+# Any other option for the linear solve hands it to PETSc's own methods, in double precision.
+_REPORTS = {"ksp_monitor", "ksp_converged_reason", "ksp_view"}
 _FLEXIBLE = {"ksp_type": "fgmres", "ksp_gmres_restart": 40, "ksp_max_it": 1000}
 
 
@@ -54,8 +58,10 @@ class Solvers:
             self._chosen.get("pc_type", "none") != "none"
             or self._chosen.get("mat_type", "matfree") != "matfree"
         )
+        linear = {name for name in self._chosen if name.startswith(("ksp_", "pc_", "snes_ksp_"))}
+        self._mild: Kind = "single" if linear <= _REPORTS else "plain"
         self._built: dict[Kind, tuple[Newton, StiffPreconditioner | None]] = {}
-        self.get("assembled" if self._needs_matrix else "plain")
+        self.get("assembled" if self._needs_matrix else self._mild)
 
     @property
     def iterations(self) -> np.ndarray:
@@ -73,29 +79,58 @@ class Solvers:
         unused = {self._prefix + name for name in self._chosen if name not in used} - flags
         return sorted(f"-{name}" for name in unused if not database.used(name))
 
-    def kind_for(self, rates: WaveRates, dt: float) -> Kind:
-        """The cheapest kind for a step."""
-        if self._needs_matrix:
-            return "assembled"
-        alfven, along = rates.alfven * dt, rates.along * dt
-        if "pc_type" in self._chosen or alfven < _GUIDE_COURANT:
-            return "plain"
-        if self._spaces.cells.dimension == 2 and along < min(_GUIDE_COURANT, alfven / 2):
-            return "guide"
-        return "stiff" if alfven > _STIFF_COURANT else "plain"
+    def solve(self, rates: WaveRates, dt: float, attempt: Callable[[Newton], None]) -> Newton:
+        """Make an attempt at a step with the cheapest solver, and return the one that succeeded."""
+        kind = self._kind_for(rates, dt)
+        try:
+            return self._attempt(kind, attempt)
+        except StepRefused:
+            if kind != "single":
+                raise
+        before = self.iterations[0]
+        newton = self._attempt("plain", attempt)
+        # If that was easy, the step is not to blame: the system is too ill-conditioned for floats.
+        if self.iterations[0] - before < _SINGLE["snes_max_it"]:
+            self._mild = "plain"
+        return newton
 
     def get(self, kind: Kind) -> tuple[Newton, StiffPreconditioner | None]:
         """The solver, and its preconditioner if that needs upkeep."""
         if kind not in self._built:
             system, stiff, defaults = self._system(kind)
-            newton = Newton(system, self._equations.loops, defaults, self._chosen, self._prefix)
+            loops, krylov = self._equations.loops, None
+            if kind == "single":
+                krylov = SingleBiCGStab(self._equations, *self._mass.unscaled())
+            newton = Newton(system, loops, defaults, self._chosen, self._prefix, krylov)
             self._built[kind] = newton, stiff
         return self._built[kind]
 
+    def _kind_for(self, rates: WaveRates, dt: float) -> Kind:
+        if self._needs_matrix:
+            return "assembled"
+        alfven, along = rates.alfven * dt, rates.along * dt
+        if "pc_type" in self._chosen or alfven < _GUIDE_COURANT:
+            return self._mild
+        if self._spaces.cells.dimension == 2 and along < min(_GUIDE_COURANT, alfven / 2):
+            return "guide"
+        return "stiff" if alfven > _STIFF_COURANT else self._mild
+
+    def _attempt(self, kind: Kind, attempt: Callable[[Newton], None]) -> Newton:
+        newton, stiff = self.get(kind)
+        newton.system.begin()
+        if stiff is not None:
+            stiff.begin()
+        before = newton.iterations[1]
+        attempt(newton)
+        if stiff is not None:
+            stiff.record(newton.iterations[1] - before)
+        return newton
+
     def _system(self, kind: Kind) -> tuple[System, StiffPreconditioner | None, dict[str, Any]]:
         equations = self._equations
-        if kind == "plain":
-            return ReducedSystem(equations, self._mass.apply), None, _SHORT_RECURRENCE
+        defaults: dict[str, Any] = _SINGLE if kind == "single" else _SHORT_RECURRENCE
+        if kind in ("single", "plain"):
+            return ReducedSystem(equations, self._mass.apply), None, defaults
         if kind == "assembled":
             defaults = {"ksp_type": "gmres"}
             if self._chosen.get("pc_type") == "lu" and PETSc.Sys.hasExternalPackage("mumps"):
@@ -109,6 +144,6 @@ class Solvers:
         parts = (self._spaces, self._state, equations, self._mass, inner, f"{self._prefix}stiff_")
         if kind == "guide":
             guide = GuideFieldPreconditioner(*parts)
-            return ReducedSystem(equations, guide.apply), guide, _SHORT_RECURRENCE
+            return ReducedSystem(equations, guide.apply), guide, defaults
         stiff = VelocityPreconditioner(*parts)
         return stiff.system, stiff, _FLEXIBLE

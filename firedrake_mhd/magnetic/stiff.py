@@ -16,6 +16,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..calculus import curl, lifted
+from ..nodal import row_products
 from ..spaces import FieldSpaces
 from ..state import State, field_parts
 from . import forms
@@ -157,7 +158,7 @@ class VelocityPreconditioner(StiffPreconditioner):
         shape = self._equations.velocity.shape
         rotated = np.einsum("nab,na->nb", self._bases, work[velocity].reshape(shape)).ravel()
         self._inner.apply(rotated, work[velocity])
-        out[velocity] = np.einsum("nab,nb->na", self._bases, work[velocity].reshape(shape)).ravel()
+        out[velocity] = row_products(self._bases, work[velocity].reshape(shape)).ravel()
         self.system.induce(out[velocity], work[magnetic])
         mass(load[magnetic] - work[magnetic], out[magnetic])
 

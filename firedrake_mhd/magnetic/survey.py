@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
+from ..compiled.batches import clear
+from ..nodal import row_dots
 from ..problem import Problem, discretised
 from ..spaces import FieldSpaces
 from ..state import State, field_parts
@@ -42,8 +44,9 @@ class Survey:
         boundary = discretised(problem).boundary
         everywhere = np.ones_like(boundary.outflow_facets)
         interior = 1 - on_facets(spaces.potential, boundary, everywhere)
+        clear(loops.divergence)
         loops.potential_norms()
-        self._weights = interior / self.owned_divergence()
+        self._weights = interior / self._owned_divergence()
         self._inverse_mass = 1 / loops.cells.lumped_mass[:, None]
         self._versions: list[int] = []
         self.field_squared = self.divergence = 0.0
@@ -55,10 +58,13 @@ class Survey:
         if versions == self._versions:
             return
         loops.numbering.layout.update(loops.numbering.read(parts, loops.field))
-        loops.totals[0] = loops.divergence[:] = loops.mean_current[:] = 0
+        for sums in (loops.totals, loops.divergence, loops.mean_current):
+            clear(sums)
         loops.field_moments()
         self.field_squared = loops.totals[0].sum()
-        self.divergence = np.abs(self.owned_divergence() * self._weights).max(initial=0)
+        ratios = self._owned_divergence()
+        ratios *= self._weights
+        self.divergence = np.abs(ratios, out=ratios).max(initial=0)
         nodes = loops.cells.layout
         nodes.accumulate(loops.mean_current)
         loops.mean_current[: nodes.owned] *= self._inverse_mass
@@ -69,7 +75,7 @@ class Survey:
         """Note that a solve has overwritten what :meth:`measure` left in the arrays."""
         self._versions = []
 
-    def owned_divergence(self) -> np.ndarray:
+    def _owned_divergence(self) -> np.ndarray:
         """Finish the sums that a kernel has just made over the potential's basis functions."""
         layout = self._loops.potential_layout
         layout.accumulate(self._loops.divergence)
@@ -79,8 +85,9 @@ class Survey:
         """Set the cells' resistivity for a step from this state."""
         self.measure(state)
         loops, unknowns = self._loops, state.conserved.dat.data_ro
-        density, speed_squared = unknowns[:, 0], np.einsum("na,na->n", velocity, velocity)
+        density, speed_squared = unknowns[:, 0], row_dots(velocity, velocity)
         pressure = self._gas.pressure(density, unknowns[:, -1] - 0.5 * density * speed_squared)
+        loops.gas[-1] = 1  # The row of padding cells.
         gas = loops.gas[: len(density)]
         gas[:, 0] = density
         gas[:, 1] = self._gas.sound_speed(density, pressure)

@@ -10,7 +10,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..compiled.batches import clear
 from .equations import Equations
+from .linearisation import Linearisation
 from .matrices import Operator, shell_matrix
 
 
@@ -43,11 +45,36 @@ class System(Protocol):
         """This rank's share of the squared norm of both changes, for the same unknowns."""
 
 
+class _ScaledDerivatives:
+    """The derivatives in double precision, for scaled vectors. They cost nothing until used."""
+
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._scale = equations, equations.loops.scale
+        self._built: Linearisation | None = None
+        self.outdated = True
+
+    def at(self, variation: np.ndarray | float) -> Linearisation:
+        """The linearisation, with a variation of the change of H as its input."""
+        linearisation = self._built = self._built or Linearisation(self._equations, float)
+        if self.outdated:
+            linearisation.update()
+            self.outdated = False
+        clear(linearisation.result)
+        clear(linearisation.increment[len(self._scale) :])
+        np.multiply(variation, self._scale, out=linearisation.increment[: len(self._scale)])
+        return linearisation
+
+    def read(self, out: np.ndarray) -> None:
+        """Scale the linearisation's result."""
+        assert self._built is not None
+        np.multiply(self._built.result[: len(self._scale)], self._scale, out=out)
+
+
 class ReducedSystem:
     """The equation of H alone. The velocity's mass is diagonal, so it is eliminated exactly."""
 
     def __init__(self, equations: Equations, precondition: Operator) -> None:
-        self._equations = equations
+        self._equations, self._derivatives = equations, _ScaledDerivatives(equations)
         self.precondition: Operator | None = precondition
         self.fields = {"magnetic": slice(0, len(equations.increment))}
         self.matrix = shell_matrix(equations.loops.cells.comm, len(equations.increment), self._act)
@@ -65,28 +92,27 @@ class ReducedSystem:
         equations.induction(out)
 
     def linearise(self) -> None:
-        """The residual's kernels have stored all that the action needs."""
+        self._derivatives.outdated = True
 
     def velocity_change(self, unknowns: np.ndarray) -> np.ndarray:
         return self._change
 
     def energy(self, unknowns: np.ndarray) -> float:
         equations = self._equations
-        kinetic = (equations.mobility.mass[:, 0] @ self._change**2).sum()
+        mass = equations.mobility.mass[:, 0]
+        kinetic = sum((mass * column) @ column for column in self._change.T)
         return float(unknowns @ unknowns + kinetic / equations.permeability)
 
     def _act(self, variation: np.ndarray, out: np.ndarray) -> None:
-        equations = self._equations
-        equations.compute_force(variation, derivative=True)
-        equations.mobility.response(equations.force, self._duration / 4, equations.velocity)
-        equations.induction(out, derivative=True)
+        self._derivatives.at(variation).act()
+        self._derivatives.read(out)
 
 
 class CoupledSystem:
     """The equations of the velocity and of H together, the velocity's rows first."""
 
     def __init__(self, equations: Equations, precondition: Operator | None) -> None:
-        self._equations = equations
+        self._equations, self._derivatives = equations, _ScaledDerivatives(equations)
         split = equations.velocity.size
         self.fields = {
             "velocity": slice(0, split),
@@ -103,10 +129,17 @@ class CoupledSystem:
         self.velocity_scale = np.sqrt(equations.permeability / equations.mobility.mass)
 
     def residual(self, unknowns: np.ndarray, out: np.ndarray) -> None:
-        self._evaluate(unknowns, out, derivative=False)
+        equations, mobility = self._equations, self._equations.mobility
+        change = self.velocity_change(unknowns)
+        equations.compute_force(unknowns[self.fields["magnetic"]])
+        imbalance = mobility.imbalance(change, self._duration * equations.force)
+        imbalance[mobility.nodes] -= mobility.drag_impulse
+        self._set_momentum_rows(imbalance, out)
+        np.add(equations.old_velocity, change / 2, out=equations.velocity)
+        equations.induction(out[self.fields["magnetic"]])
 
     def linearise(self) -> None:
-        """The residual's kernels have stored all that the action needs."""
+        self._derivatives.outdated = True
 
     def velocity_change(self, unknowns: np.ndarray) -> np.ndarray:
         rows = unknowns[self.fields["velocity"]]
@@ -117,32 +150,28 @@ class CoupledSystem:
 
     def push(self, field: np.ndarray, out: np.ndarray) -> None:
         """Multiply by minus the Jacobian's block from H to the velocity."""
-        equations = self._equations
-        equations.compute_force(field, derivative=True)
-        force = equations.mobility.project(equations.force)
-        out[:] = (force * (equations.dt / 2 * self.velocity_scale)).ravel()
+        linearisation = self._derivatives.at(field)
+        linearisation.compute_force()
+        self._equations.boundary.constrain(linearisation.force)
+        out[:] = (linearisation.force * (self._equations.dt / 2 * self.velocity_scale)).ravel()
 
     def induce(self, velocity: np.ndarray, out: np.ndarray) -> None:
         """Multiply by the Jacobian's block from the velocity to H."""
-        equations = self._equations
-        equations.velocity[:] = velocity.reshape(equations.velocity.shape)
-        equations.velocity *= self.velocity_scale / 2
-        equations.clear_change()
-        equations.induction(out, derivative=True)
+        linearisation = self._derivatives.at(0.0)
+        np.multiply(self.velocity_change(velocity), 0.5, out=linearisation.velocity)
+        linearisation.add_induction()
+        self._derivatives.read(out)
 
     def _act(self, variation: np.ndarray, out: np.ndarray) -> None:
-        self._evaluate(variation, out, derivative=True)
+        linearisation = self._derivatives.at(variation[self.fields["magnetic"]])
+        change = self.velocity_change(variation)
+        linearisation.compute_force()
+        impulse = self._duration / 2 * linearisation.force
+        self._set_momentum_rows(self._equations.mobility.imbalance(change, impulse), out)
+        np.multiply(change, 0.5, out=linearisation.velocity)
+        linearisation.add_induction()
+        self._derivatives.read(out[self.fields["magnetic"]])
 
-    def _evaluate(self, unknowns: np.ndarray, out: np.ndarray, derivative: bool) -> None:
-        equations, mobility = self._equations, self._equations.mobility
-        change = self.velocity_change(unknowns)
-        equations.compute_force(unknowns[self.fields["magnetic"]], derivative)
-        duration = self._duration / 2 if derivative else self._duration
-        imbalance = mobility.imbalance(change, duration * equations.force)
-        np.multiply(change, 0.5, out=equations.velocity)
-        if not derivative:
-            imbalance[mobility.nodes] -= mobility.drag_impulse
-            equations.velocity += equations.old_velocity
-        imbalance *= self.velocity_scale / equations.permeability
+    def _set_momentum_rows(self, imbalance: np.ndarray, out: np.ndarray) -> None:
+        imbalance *= self.velocity_scale / self._equations.permeability
         out[self.fields["velocity"]] = imbalance.ravel()
-        equations.induction(out[self.fields["magnetic"]], derivative)

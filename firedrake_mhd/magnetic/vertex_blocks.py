@@ -6,50 +6,58 @@ block a vertex. The true mass matrix lies within a factor d + 2 of it, on cells 
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from ..compiled.batches import batch_count, clear, zeros
+from ..compiled.batches import batch_count, clear, lane_count, zeros
 from ..compiled.parloops import Program
 from ..geometry import reference
 from ..geometry.layout import Layout
-from ..heap import release_freed_memory
+from ..heap import forget, release_freed_memory
 from ..spaces import FieldSpaces
 from .cell_loops import KERNELS, CellLoops
 from .matrices import sparse_matrix
 
-_CHUNK = 2048  # batches
+_CHUNK = 1024  # batches
 
 
 class VertexBlocks:
-    """Applies the inverse to the first part of a scaled vector. A slot is one end of an edge."""
+    """The inverse for the first part of H. A slot is one end of an edge.
+
+    Its unit of length is the nodes' spacing, so that single precision holds the numbers.
+
+    Attributes:
+        rows: The length of the arrays that :meth:`add_solution` takes.
+    """
 
     def __init__(self, spaces: FieldSpaces, loops: CellLoops) -> None:
-        cells, numbering, lanes = loops.cells, loops.numbering, loops.lanes
-        self._loops, self._rows = loops, numbering.slices[0]
-        to_moments, (vertices, ends, matrices) = _corner_matrices(spaces, loops)
+        cells, numbering = loops.cells, loops.numbering
+        lanes = lane_count(cells.comm, np.float32)
+        self._loops, self._part = loops, numbering.slices[0]
+        self._to_moments, (vertices, ends, matrices) = _corner_matrices(spaces, loops)
         # An end is numbered 2 * (its edge's first degree of freedom) + (0 or 1).
         span = 2 * cells.comm.allreduce(numbering.owned)
-        slots, slot_of = np.unique(vertices[:, None] * span + ends, return_inverse=True)
-        slot_of = slot_of.reshape(ends.shape).astype(np.int32)
+        ends += vertices[:, None] * span
+        slots = np.unique(ends)
+        slot_of = slots.searchsorted(ends)
         del ends  # This is the peak of the set-up's memory.
         slot_vertex, slot_end = np.divmod(slots, span)
         edges = slot_end // 2
         self._layout = Layout(cells.comm, numbering.owned, np.concatenate([edges, edges + 1]))
-        self._load, self._solution = zeros(self._layout.size + 2), zeros(self._layout.size + 2)
+        self.rows = self._layout.size + 2
         rows = self._layout.local(edges)
 
-        # Scale each slot like its edge, so that single precision holds the numbers in any units.
-        self._load[: numbering.owned] = numbering.free * np.sqrt(loops.mass_diagonal)
-        self._layout.update(self._load)
-        sizes = self._load[rows[:, None] + np.arange(2)]
-        inverse_size = np.divide(1, sizes[:, 0], out=np.zeros(len(rows)), where=sizes[:, 0] > 0)
-        matrices *= inverse_size[slot_of][:, :, None] * inverse_size[slot_of][:, None, :]
-        shares = to_moments.T[slot_end % 2] * sizes * inverse_size[:, None]
+        free = np.zeros(self.rows)
+        free[: numbering.owned] = numbering.free
+        self._layout.update(free)
+        held = (free[rows] == 0)[slot_of]
+        matrices[held[:, :, None] | held[:, None, :]] = 0
 
-        count = batch_count(cells.layout.owned, lanes)
+        count = self._count = batch_count(cells.layout.owned, lanes)
         degrees = np.bincount(slot_vertex, minlength=count * lanes)
         place = np.arange(len(slots)) - (np.cumsum(degrees) - degrees)[slot_vertex]
         widths = degrees.reshape(count, lanes).max(axis=1, initial=0)
@@ -59,54 +67,81 @@ class VertexBlocks:
             "first_slot": first_slot,
             "first_entry": first_entry,
             "edge": np.full((first_slot[-1], lanes), self._layout.size, dtype=np.int32),
-            "share": zeros(first_slot[-1], 2, lanes, dtype=np.float32),
+            "end": zeros(first_slot[-1], lanes, dtype=np.float32),
             "factor": zeros(first_entry[-1], lanes, dtype=np.float32),
         }
         slot, lane = first_slot[slot_vertex // lanes] + place, slot_vertex % lanes
-        blocks["edge"][slot, lane], blocks["share"][slot, :, lane] = rows, shares
+        blocks["edge"][slot, lane], blocks["end"][slot, lane] = rows, slot_end % 2
         places = place.astype(np.int32)[slot_of]
-        del slots, slot_of, slot_vertex, slot_end, edges, sizes, inverse_size, shares, slot, lane
+        del slots, slot_of, slot_vertex, slot_end, edges, free, place, slot, lane
         release_freed_memory()
         for width in np.unique(widths):
             alike = np.flatnonzero(widths == width)
             for batches in np.array_split(alike, batch_count(len(alike), _CHUNK)):
                 entries = _factors(batches, width, lanes, vertices, places, matrices)
                 blocks["factor"][first_entry[batches, None] + np.arange(entries.shape[1])] = entries
+        self._usual = cells.comm.allreduce(int(np.bincount(widths, minlength=2).argmax()), MPI.MAX)
+        self._kernels: dict[np.dtype, tuple[Program, Callable[[], None]]] = {}
 
-        usual = cells.comm.allreduce(int(np.bincount(widths, minlength=2).argmax()), op=MPI.MAX)
-        self._solve = Program(
-            cells.comm,
-            [KERNELS / "vertex_blocks.c"],
-            constants={"LANES": lanes, "USUAL_WIDTH": usual},
-            arrays={**blocks, "load": self._load, "solution": self._solution},
-            numbers={},
-        ).loop("vertex_block_solve", range(count))
+    def add_solution(self, load: np.ndarray, solution: np.ndarray) -> None:
+        """For unscaled arrays of either precision. The rows past the owned ones are scratch."""
+        if load.dtype not in self._kernels:
+            program = Program(
+                self._loops.cells.comm,
+                [KERNELS / "vertex_blocks.c"],
+                constants={"USUAL_WIDTH": self._usual, "to_moments": self._to_moments},
+                arrays={**self._blocks, "load": load, "solution": solution},
+                numbers={},
+                dtype=load.dtype,
+            )
+            batches = range(self._count * load.itemsize // 4)
+            self._kernels[load.dtype] = program, program.loop("vertex_block_solve", batches)
+        program, solve = self._kernels[load.dtype]
+        program.use(load=load, solution=solution)
+        self._layout.update(load)
+        solve()
+        self._layout.accumulate(solution)
 
     def apply(self, load: np.ndarray, out: np.ndarray) -> None:
-        """Solve for the owned rows of the first part."""
-        self._load[self._rows] = load
-        self._layout.update(self._load)
-        clear(self._solution)
-        self._solve()
-        self._layout.accumulate(self._solution)
-        out[:] = self._solution[self._rows]
+        """Solve for the owned rows of the first part of a scaled vector."""
+        unscale, given, solution = self._scratch
+        np.multiply(load, unscale[self._part], out=given[self._part])
+        clear(solution)
+        self.add_solution(given, solution)
+        np.multiply(solution[self._part], unscale[self._part], out=out)
+
+    def release(self) -> None:
+        """Free what only :meth:`apply` needs, until it is called again."""
+        forget(self, "_scratch")
+        self._kernels.clear()
+
+    @functools.cached_property
+    def _scratch(self) -> np.ndarray:
+        """The inverse of the scale, with ghosts, and two arrays to work in."""
+        arrays, scale = np.zeros((3, self.rows)), self._loops.unitless_scale()
+        np.divide(1, scale, where=scale > 0, out=arrays[0, : len(scale)])
+        self._layout.update(arrays[0])
+        return arrays
 
     def root(self, rest: float) -> Any:
         """A sparse R for which R' R is this inverse, and `rest` on the other parts' diagonal."""
         numbering = self._loops.numbering
-        others = self._layout.global_numbers(np.arange(self._rows.stop, numbering.owned))
+        others = self._layout.global_numbers(np.arange(self._part.stop, numbering.owned))
         parts: list[Any] = [(np.ones_like(others), others, np.full(len(others), rest**0.5))]
         widths = np.diff(self._blocks["first_slot"])
-        parts += [self._root_rows(np.flatnonzero(widths == w), w) for w in np.unique(widths)]
+        unscale = self._scratch[0]
+        parts += [self._root_rows(widths == w, w, unscale) for w in np.unique(widths)]
         lengths, columns, values = map(np.concatenate, zip(*parts, strict=True))
         shape = (len(lengths), numbering.owned)
         return sparse_matrix(self._loops.cells.comm, shape, lengths, columns, values)
 
-    def _root_rows(self, batches: np.ndarray, width: int) -> tuple[np.ndarray, ...]:
+    def _root_rows(self, flags: np.ndarray, width: int, unscale: np.ndarray) -> Any:
         """The row lengths, columns and values that batches of one width add to :meth:`root`."""
+        batches = np.flatnonzero(flags)
         slots = self._blocks["first_slot"][batches, None] + np.arange(width)
         entries = self._blocks["first_entry"][batches, None] + np.arange(width * (width + 1) // 2)
-        edge, share = (np.moveaxis(self._blocks[name][slots], -1, 1) for name in ("edge", "share"))
+        edge, end = (np.moveaxis(self._blocks[name][slots], -1, 1) for name in ("edge", "end"))
+        share = self._to_moments.T[end.astype(int)] * unscale[edge[..., None] + np.arange(2)]
         upper = np.zeros((*edge.shape, width))
         upper[..., *np.tril_indices(width)[::-1]] = np.swapaxes(
             self._blocks["factor"][entries], 1, 2
@@ -137,12 +172,14 @@ def _corner_matrices(spaces: FieldSpaces, loops: CellLoops) -> tuple[np.ndarray,
     assert present.shape == (d + 1, d)
     matrices = np.empty((cells.count, d + 1, d, d))
     for chunk in cells.chunks():
-        jacobians = cells.jacobians(cells.corners[:1], chunk)
+        jacobians = cells.jacobians(cells.corners[:1], chunk) / cells.spacing
         values = np.take_along_axis(basis, present[..., None], axis=1) @ np.linalg.inv(jacobians)
         weight = np.abs(np.linalg.det(jacobians)) / np.prod(range(1, d + 2))
         matrices[chunk] = weight[..., None, None] * values @ np.swapaxes(values, -1, -2)
-    ends = 2 * loops.numbering.numbers[:, present - present % 2] + present % 2
-    corners = [cells.nodes.ravel(), ends.reshape(-1, d), matrices.reshape(-1, d, d)]
+    numbering = loops.numbering
+    ends = 2 * numbering.layout.global_numbers(numbering.dofs[:, present - present % 2])
+    ends += present % 2
+    corners = [cells.nodes().ravel(), ends.reshape(-1, d), matrices.reshape(-1, d, d)]
     corners = cells.send_to_owners(corners[0], corners)
     corners[0] = corners[0] - cells.first_nodes[cells.comm.rank]
     return to_moments, corners
@@ -164,6 +201,8 @@ def _factors(
     sums = np.bincount(index.ravel(), matrices[chosen].ravel(), len(batches) * lanes * width**2)
     blocks = sums.reshape(len(batches), lanes, width, width)
     diagonal = np.einsum("blss->bls", blocks)
-    diagonal[diagonal == 0] = 1
-    rows, columns = np.tril_indices(width)
-    return np.swapaxes(np.linalg.cholesky(np.linalg.inv(blocks))[..., rows, columns], 1, 2)
+    unused = diagonal == 0
+    diagonal[unused] = 1
+    factors = np.linalg.cholesky(np.linalg.inv(blocks))
+    factors[unused] = 0
+    return np.swapaxes(factors[..., *np.tril_indices(width)], 1, 2)

@@ -1,5 +1,6 @@
 /* Kernels over batches of nodes. a->stage holds the unknowns of a Runge-Kutta stage, and
-   a->start those at the start of the step. */
+   a->start those at the start of the step. While the limiter works, a->stage holds the low-order
+   update instead, one `real` an unknown. */
 
 /* Writes the nodes' records, and clears their sums for the pairs. */
 INLINE void prepare(long b, Data a, const real *u, real checked) {
@@ -24,8 +25,8 @@ INLINE void prepare(long b, Data a, const real *u, real checked) {
 
 KERNEL(euler_prepare_nodes) {
   real u[UNKNOWNS];
-  load_rows(a->stage, *batch, UNKNOWNS, u);
-  prepare(*batch, a, u, splat(1));
+  load_rows(a->stage, b, UNKNOWNS, u);
+  prepare(b, a, u, splat(1));
 }
 
 /* The update is a convex combination while tau times this rate is at most 1. */
@@ -36,8 +37,8 @@ INLINE void note_rate(long b, Data a, real viscosity) {
 
 KERNEL(euler_step_limit_nodes) {
   real sums[RECORD];
-  load_records(a->exchange, *batch, sums);
-  note_rate(*batch, a, sums[VISCOSITY]);
+  load_records(a->exchange, b, sums);
+  note_rate(b, a, sums[VISCOSITY]);
 }
 
 /* How far the Galerkin scheme is from conserving entropy: the fraction of the low-order
@@ -63,7 +64,6 @@ INLINE real indicator(Data a, const real *node, const real *rate, const real *bo
 }
 
 KERNEL(euler_low_order_nodes) {
-  const long b = *batch;
   const real inverse_mass = ((real *)a->inverse_mass)[b];
   real u[UNKNOWNS], rate[RECORD], sums[RECORD];
   load_rows(a->stage, b, UNKNOWNS, u);
@@ -71,7 +71,7 @@ KERNEL(euler_low_order_nodes) {
   load_records(a->exchange, b, sums);
   note_rate(b, a, sums[VISCOSITY]);
   EACH(k, UNKNOWNS) u[k] += a->tau * inverse_mass * (rate[k] + sums[k]);
-  EACH(k, UNKNOWNS) ((real *)a->low)[b * UNKNOWNS + k] = u[k];
+  EACH(k, UNKNOWNS) ((real *)a->stage)[b * UNKNOWNS + k] = u[k];
   clear_records(a->exchange, b);
   if (SCHEME == FIRST_ORDER) return;
 
@@ -98,12 +98,11 @@ KERNEL(euler_low_order_nodes) {
 
 /* Adds the limited fluxes, blends with the start of the step, and prepares the next stage. */
 KERNEL(euler_finish_nodes) {
-  const long b = *batch;
   real u[UNKNOWNS], start[UNKNOWNS], sums[RECORD];
   load_rows(a->start, b, UNKNOWNS, start);
   load_records(a->exchange, b, sums);
   EACH(k, UNKNOWNS) {
-    const real advanced = ((real *)a->low)[b * UNKNOWNS + k] + sums[k] * ((real *)a->inverse_mass)[b];
+    const real advanced = ((real *)a->stage)[b * UNKNOWNS + k] + sums[k] * ((real *)a->inverse_mass)[b];
     u[k] = a->weight == 1 ? advanced : start[k] + a->weight * (advanced - start[k]);
   }
   store_rows(a->stage, b, UNKNOWNS, u);

@@ -75,16 +75,15 @@ INLINE void sum_low_order(long b, Data a, const real *reverse) {
 }
 
 KERNEL(euler_low_order_pairs) {
-  const long boundary_batch = *batch - a->first_boundary_batch[0];
-  if (boundary_batch < 0) sum_low_order(*batch, a, 0);
-  else sum_low_order(*batch, a, (real *)a->reverse + boundary_batch * DIRECTION);
+  const long boundary_batch = b - a->first_boundary_batch[0];
+  if (boundary_batch < 0) sum_low_order(b, a, 0);
+  else sum_low_order(b, a, (real *)a->reverse + boundary_batch * DIRECTION);
 }
 
 /* Sums l_ij A_ij, the limited difference between the high-order and the low-order scheme. */
 KERNEL(euler_limited_pairs) {
   WEIGHTS plus[RECORD] = {1, 1, 1, 1, 1, 1, 1, 1};
   WEIGHTS minus[RECORD] = {-1, -1, -1, -1, -1, -1, -1, -1};
-  const long b = *batch;
   const int *first = a->pairs + 2 * b * LANES, *second = first + LANES;
   real node[RECORD], u_i[UNKNOWNS], u_j[UNKNOWNS], rate_i[RECORD], rate_j[RECORD];
   gather_records(a->node, first, node);

@@ -25,12 +25,20 @@ INLINE Vector cross(Vector u, Vector v) {
 }
 
 /* Components first..first+count of the vector number `n` of an array of them. */
-INLINE Vector load_vector(const double *array, long n, int first, int count) {
+INLINE Vector load_vector(const number *array, long n, int first, int count) {
   return VECTOR(k >= first && k < first + count ? ((real *)array)[n * count + k - first] : splat(0));
 }
 
-INLINE void store_vector(double *array, long n, int first, int count, Vector v) {
+INLINE void store_vector(number *array, long n, int first, int count, Vector v) {
   EACH(k, count) ((real *)array)[n * count + k] = v.c[first + k];
+}
+
+INLINE Vector stored_current(Data a, long b, int q) {
+  return load_vector(a->point_current, b * CURL_POINTS + q % CURL_POINTS, FIRST_CURL, CURLS);
+}
+
+INLINE void store_current(Data a, long b, int q, Vector j) {
+  if (q < CURL_POINTS) store_vector(a->point_current, b * CURL_POINTS + q, FIRST_CURL, CURLS, j);
 }
 
 /* column[r] is dx / dxi_r, and dual[r] the gradient of xi_r. */
@@ -86,6 +94,17 @@ INLINE void test_curl(const Map *m, int q, Vector f, real *dofs) {
   INTEGRATE(curl, q, reference, dofs);
 }
 
+/* Adds one point's share of the integral of h . psi + tau E . curl(psi). Where the curls are
+   constant, `sum` collects E until the last point. */
+INLINE void test_induction(Data a, const Map *m, int q, Vector h, Vector electric, Vector *sum,
+                           real *dofs) {
+  test_field(m, q, h, dofs);
+  electric = times(splat(a->tau * weight[q]), electric);
+  *sum = plus(*sum, electric);
+  if (CURL_POINTS > 1) test_curl(m, q, electric, dofs);
+  else if (q == POINTS - 1) test_curl(m, 0, *sum, dofs);
+}
+
 INLINE Vector nodal_at(int q, const Vector *corners) {
   Vector sum = ZERO;
   EACH(v, CORNERS) sum = plus(sum, times(splat(shape[q][v]), corners[v]));
@@ -104,27 +123,38 @@ INLINE void test_nodal(const Map *m, int q, Vector f, Vector *corners) {
 
 /* The first PAIRED degrees of freedom lie in memory two by two, and have one index a pair. */
 #define INDICES (DOFS - PAIRED / 2)
-INLINE void gather_field(Data a, long b, const double *array, real *dofs) {
-  const int *index = a->dofs + b * INDICES * LANES;
-  EACH(n, PAIRED / 2) gather_two(array, index + n * LANES, 1, dofs + 2 * n);
-  EACH(n, DOFS - PAIRED) dofs[PAIRED + n] = gather(array, index + (PAIRED / 2 + n) * LANES, 1, 0);
+INLINE const int *dof_index(Data a, long b, int n) {
+  return SHARED(a->dofs, b / PARTS * INDICES, b, n);
 }
 
-INLINE void scatter_field(Data a, long b, double *array, const real *dofs) {
-  const int *index = a->dofs + b * INDICES * LANES;
-  EACH(n, PAIRED / 2) scatter_add_two(array, index + n * LANES, 1, dofs + 2 * n);
-  EACH(n, DOFS - PAIRED) scatter_add(array, index + (PAIRED / 2 + n) * LANES, 1, 0, dofs[PAIRED + n]);
+INLINE void gather_field(Data a, long b, const number *array, real *dofs) {
+  EACH(n, PAIRED / 2) gather_block(array, dof_index(a, b, n), 1, 2, dofs + 2 * n);
+  EACH(n, DOFS - PAIRED) dofs[PAIRED + n] = gather(array, dof_index(a, b, PAIRED / 2 + n), 1);
 }
 
-INLINE const int *corner_index(Data a, long b, int v) { return a->nodes + (b * CORNERS + v) * LANES; }
+INLINE void scatter_field(Data a, long b, number *array, const real *dofs) {
+  EACH(n, PAIRED / 2) scatter_add_block(array, dof_index(a, b, n), 1, 2, dofs + 2 * n);
+  EACH(n, DOFS - PAIRED) scatter_add(array, dof_index(a, b, PAIRED / 2 + n), 1, dofs[PAIRED + n]);
+}
 
-INLINE void gather_nodal(Data a, long b, const double *array, int first, int count, Vector *corners) {
+INLINE void prefetch_cells(Data a, long b) {
+  prefetch(a->dofs, b, INDICES, sizeof(int));
+  prefetch(a->nodes, b, CORNERS, sizeof(int));
+  prefetch(a->jacobian, b, MAP_POINTS * DIMENSION * DIMENSION, sizeof(number));
+  prefetch(a->point_current, b, CURL_POINTS * CURLS, sizeof(number));
+}
+
+INLINE const int *corner_index(Data a, long b, int v) {
+  return SHARED(a->nodes, b / PARTS * CORNERS, b, v);
+}
+
+INLINE void gather_nodal(Data a, long b, const number *array, int first, int count, Vector *corners) {
   EACH(v, CORNERS) {
     corners[v] = ZERO;
     gather_rows(array, corner_index(a, b, v), count, corners[v].c + first);
   }
 }
 
-INLINE void scatter_nodal(Data a, long b, double *array, int first, int count, const Vector *corners) {
+INLINE void scatter_nodal(Data a, long b, number *array, int first, int count, const Vector *corners) {
   EACH(v, CORNERS) scatter_add_rows(array, corner_index(a, b, v), count, corners[v].c + first);
 }

@@ -7,15 +7,16 @@ enum { DENSITY, SOUND, SPEED };
 
 INLINE void scatter_potential(Data a, long b, const real *sums) {
   EACH(n, POTENTIALS)
-    scatter_add(a->divergence, a->potentials + (b * POTENTIALS + n) * LANES, 1, 0, sums[n]);
+    scatter_add(a->divergence, a->potentials + (b * POTENTIALS + n) * LANES, 1, sums[n]);
 }
 
 /* The integrals of |H|^2, of H . grad(omega_i), and of j phi_i. */
 KERNEL(field_moments) {
-  const long b = *batch;
   real dofs[DOFS], divergence[POTENTIALS] = {0};
   real volume = splat(0), squared = splat(0), along = splat(0);
   Vector current[CORNERS] = {0};
+  prefetch_cells(a, b);
+  prefetch(a->potentials, b, POTENTIALS, sizeof(int));
   gather_field(a, b, a->field, dofs);
   EACH_POINT(q) {
     const Map m = map_at(a, b, q);
@@ -26,7 +27,7 @@ KERNEL(field_moments) {
     squared += dx * square(h);
     along += dx * dot(h.c, h.c, DIMENSION);
     EACH(n, POTENTIALS) EACH(r, DIMENSION) divergence[n] += gradient[q][n][r] * reference.c[r];
-    if (q < CURL_POINTS) store_vector(a->point_current, b * CURL_POINTS + q, FIRST_CURL, CURLS, j);
+    store_current(a, b, q, j);
     test_nodal(&m, q, j, current);
   }
   ((real *)a->totals)[FIELD_SQUARED] += squared;
@@ -40,13 +41,13 @@ KERNEL(field_moments) {
 KERNEL(potential_norms) {
   real norms[POTENTIALS] = {0};
   EACH_POINT(q) {
-    const Map m = map_at(a, *batch, q);
+    const Map m = map_at(a, b, q);
     _Pragma("GCC unroll 1") for (int n = 0; n < POTENTIALS; n++) {
       const Vector slope = combine(m.dual, VECTOR(splat(k < DIMENSION ? gradient[q][n][k] : 0)));
       norms[n] += weight[q] * m.volume * vsqrt(square(slope));
     }
   }
-  scatter_potential(a, *batch, norms);
+  scatter_potential(a, b, norms);
 }
 
 /* The squared distance of the current from its nodal average, and the squared size of both. */
@@ -56,7 +57,7 @@ INLINE void current_noise(Data a, long b, real *noise, real *size) {
   double total_weight = 0;
   *noise = *size = splat(0);
   EACH_POINT(q) {
-    const Vector j = midpoint_current(a, b, q), average = nodal_at(q, corners);
+    const Vector j = stored_current(a, b, q), average = nodal_at(q, corners);
     /* A current that is constant in the cell is not to blame for the average's slope. */
     const Vector expected = CURL_POINTS == 1 ? mean_of(corners) : average;
     *noise += weight[q] * square(VECTOR(j.c[k] - expected.c[k]));
@@ -93,8 +94,8 @@ INLINE real compression(Data a, long b, real gentle) {
    damp noise that the flow carries, noise at rest, and the ringing behind fast shocks in a cold
    gas. None grows with a uniform guide field once that outruns the step. */
 KERNEL(resistivity_and_speeds) {
-  const long b = *batch;
   Vector corners[CORNERS];
+  prefetch_cells(a, b);
   gather_nodal(a, b, a->gas, 0, 3, corners);
   const Vector gas = mean_of(corners);
   const real h = ((real *)a->size)[b], to_speed = a->permeability / gas.c[DENSITY];

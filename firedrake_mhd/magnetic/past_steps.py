@@ -1,0 +1,60 @@
+"""What a magnetic step takes over from the ones before it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+class Compact:
+    """A vector of which seven digits are enough, in any units. It may overwrite `scratch`."""
+
+    def __init__(self, values: np.ndarray, scratch: np.ndarray) -> None:
+        self._scratch = scratch
+        self._size = max(values.max(initial=0), -values.min(initial=0), np.finfo(float).tiny)
+        self._values = np.empty(len(values), dtype=np.float32)
+        np.multiply(values, 1 / self._size, out=self._values)
+
+    def add_to(self, out: np.ndarray, factor: float = 1.0) -> None:
+        """Add a multiple of the vector."""
+        out += np.multiply(self._values, factor * self._size, dtype=float, out=self._scratch)
+
+
+@dataclass(frozen=True)
+class _Step:
+    start: float
+    dt: float
+    change: Compact
+    residual: Compact
+
+
+class PastSteps:
+    """The last two steps' changes of H, and the residuals that they left."""
+
+    def __init__(self, scratch: np.ndarray) -> None:
+        self._scratch = scratch
+        self._steps: list[_Step] = []
+
+    def rewind(self, time: float) -> None:
+        """Drop a step that started at this time: the next one is its retry."""
+        self._steps = [step for step in self._steps if step.start < time]
+
+    def extrapolate(self, time: float, dt: float, guess: np.ndarray) -> None:
+        """Add the change that the last two steps predict, if there are two."""
+        if len(self._steps) == 2:
+            first, last = self._steps
+            early, late = (step.start + step.dt / 2 for step in self._steps)
+            reach = (time + dt / 2 - late) / (late - early)
+            last.change.add_to(guess, (1 + reach) * dt / last.dt)
+            first.change.add_to(guess, -reach * dt / first.dt)
+
+    def owed(self) -> Compact | None:
+        """The last residual. A step makes up for it, so the weak divergence does not add up."""
+        return self._steps[-1].residual if self._steps else None
+
+    def record(self, time: float, dt: float, change: np.ndarray, residual: np.ndarray) -> None:
+        """Keep a step that has been solved."""
+        del self._steps[:-1]
+        kept = (Compact(vector, self._scratch) for vector in (change, residual))
+        self._steps.append(_Step(time, dt, *kept))
