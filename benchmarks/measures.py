@@ -10,7 +10,6 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
-from scipy.interpolate import RegularGridInterpolator
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
@@ -81,6 +80,8 @@ def tube_errors(simulation: mhd.Simulation, name: str, column: str = "rho") -> n
 
 def density_error(simulation: mhd.Simulation, name: str) -> float:
     """The relative L1 error of the nodal densities, against a periodic 2D reference."""
+    from scipy.interpolate import RegularGridInterpolator  # Or the memory benchmark counts it.
+
     data, mesh = np.load(DATA / f"{name}_density.npz"), simulation.problem.mesh
     centres = np.pad(data["x"].astype(float), 1, "reflect", reflect_type="odd")
     values = np.pad(data["rho"].astype(float), 1, "wrap")

@@ -52,23 +52,35 @@ def seconds_to_first_step(cold: bool) -> float:
     return seconds
 
 
-def seconds_to_import() -> float:
-    """Of `python -c "import firedrake"`."""
+def bare_import() -> tuple[float, float]:
+    """The seconds and the peak bytes of `python -c "import firedrake"`."""
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", "import firedrake"], check=True)
-    return time.perf_counter() - start
+    _, _, usage = os.wait4(subprocess.Popen([sys.executable, "-c", "import firedrake"]).pid, 0)
+    return time.perf_counter() - start, 1024 * usage.ru_maxrss
+
+
+def best_of_three(*workloads: dict[str, Any]) -> list[Result]:
+    """Cases that a ratio compares. They take turns, so that a slow spell hits all alike."""
+    rounds = [[work("case", **arguments) for arguments in workloads] for _ in range(3)]
+    return [min(runs, key=lambda run: run["step"]) for runs in zip(*rounds, strict=True)]
 
 
 def measure() -> dict[str, Result]:
     """All runs of the package."""
     tang, blast = {"name": "orszag-tang"}, {"name": "blast-3d"}
+    one, two, small, large = best_of_three(
+        {**tang, "cells": 256, "steps": 100},
+        {**tang, "cells": 256, "steps": 100, "ranks": 2},
+        {**tang, "cells": 160, "steps": 40},
+        {**tang, "cells": 512, "steps": 15},
+    )
     return {
         "Orszag-Tang 128²": work("case", **tang, cells=128),
         "Orszag-Tang 256²": work("case", **tang, cells=256),
-        "256², 40 steps": work("case", **tang, cells=256, steps=40),
-        "256², 40 steps, 2 ranks": work("case", 2, **tang, cells=256, steps=40),
-        "160², 40 steps": work("case", **tang, cells=160, steps=40),
-        "512², 15 steps": work("case", **tang, cells=512, steps=15),
+        "256², 100 steps": one,
+        "256², 100 steps, 2 ranks": two,
+        "160², 40 steps": small,
+        "512², 15 steps": large,
         "vortex": as_accurate(athena.VORTEX_ERRORS, range(100, 161, 10), name="vortex"),
         "guided vortex": as_accurate(
             athena.GUIDED_VORTEX_ERRORS, range(66, 91, 4), name="guide-vortex"
@@ -89,7 +101,7 @@ def measure() -> dict[str, Result]:
     }
 
 
-def run_rows(runs: dict[str, Result]) -> list[list[Any]]:
+def run_rows(runs: dict[str, Result], imported: float) -> list[list[Any]]:
     """One row for each run."""
     rows = []
     for title, run in runs.items():
@@ -101,7 +113,7 @@ def run_rows(runs: dict[str, Result]) -> list[list[Any]]:
         )
         # Memory says something only where the mesh outweighs the libraries, and is there once.
         large = run["nodes"] > 1e5 or "blast" in title
-        memory = f"{run['memory'] / 1e3:.1f}" if large else "-"
+        memory = f"{(run['peak'] - imported) / run['nodes'] / 1e3:.2f}" if large else "-"
         counts = f"{run['newton']:.1f} / {run['krylov']:.1f}"
         rows.append([title, run["nodes"], *(f"{1e6 * part:.2f}" for part in parts), counts, memory])
     return rows
@@ -112,7 +124,7 @@ def own_ratios(runs: dict[str, Result], plain: float, start_up: float) -> dict[s
     step = {title: run["step"] for title, run in runs.items()}
     return {
         "step at 128² ÷ the plain magnetic solve": step["Orszag-Tang 128²"] / plain,
-        "speed-up on 2 ranks at 256²": step["256², 40 steps"] / step["256², 40 steps, 2 ranks"],
+        "speed-up on 2 ranks at 256²": step["256², 100 steps"] / step["256², 100 steps, 2 ranks"],
         "time per node at 512² ÷ at 160²": step["512², 15 steps"] / step["160², 40 steps"],
         "first step, warm ÷ import firedrake": start_up,
         "stiff ÷ plain step, guide field": step["guide field 1000, 60²"]
@@ -151,15 +163,16 @@ def main() -> None:
         sizes = (((256, 256, 1), 100), ((48, 48, 48), 25)) if binary else ()
         return [athena.zone_cycles_per_second(binary, *size) for size in sizes]
 
+    seconds_to_first_step(False)  # Compiles the kernels, whose memory is not a run's.
     before, runs = athena_rates(), measure()
     # Athena++ gets the better of its two timings.
     rates = list(map(max, before, athena_rates()))
     plain = work("plain_firedrake", cells=128)["step"]
     cold, warm = seconds_to_first_step(True), min(seconds_to_first_step(False) for _ in range(3))
-    imported = min(seconds_to_import() for _ in range(3))
+    imported, import_memory = min(bare_import() for _ in range(3))
 
     header = ["run", "nodes", "step", "Euler", "magnetic", "rest", "Newton / Krylov", "kB a node"]
-    print(format_table("Microseconds per node and step", header, run_rows(runs)))
+    print(format_table("Microseconds per node and step", header, run_rows(runs, import_memory)))
     print(f"\nThe plain-Firedrake magnetic solve at 128²: {1e6 * plain:.1f} µs a node.")
     print(
         f"To the first step at 64²: {cold:.1f} s cold, {warm:.1f} s warm; import: {imported:.1f} s."

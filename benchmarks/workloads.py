@@ -21,10 +21,6 @@ from firedrake_mhd.cases import CASES
 _PHASES = {"euler": ("MHDEulerMaxStep", "MHDEulerAdvance"), "magnetic": ("MHDMagneticStep",)}
 
 
-def _peak_memory() -> float:
-    return 1024.0 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
 def _phase_seconds() -> np.ndarray:
     return np.array(
         [
@@ -69,7 +65,7 @@ def case(name: str, steps: int | None = None, **parameters: Any) -> dict[str, fl
     for _ in range(0 if steps is None else 3):
         simulation.step()
     result = _timed(simulation, chosen.until, steps)
-    result["memory"] = (_peak_memory() - _IMPORTED) / result["nodes"]
+    result["peak"] = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if steps is None and hasattr(chosen, "exact"):
         result["v"], result["B"] = measures.exact_errors(chosen, simulation)
     return result
@@ -116,8 +112,6 @@ def plain_firedrake(cells: int) -> dict[str, float]:
         seconds.append(time.perf_counter() - start)
     return {"step": float(np.median(seconds[1:])) / cells**2}
 
-
-_IMPORTED = _peak_memory()
 
 if __name__ == "__main__":
     PETSc.Log.begin()

@@ -185,6 +185,21 @@ def test_iterations_do_not_depend_on_the_shape_of_the_cells():
     assert iterations(100) < 1.3 * iterations(1) < 25
 
 
+@pytest.mark.parametrize("parameters", [{}, {"ksp_type": "preonly", "pc_type": "lu"}])
+def test_thin_cells_loosen_neither_the_tolerance_nor_the_measure_of_a_change(parameters):
+    def shear(thickness):
+        mesh = fd.PeriodicUnitSquareMesh(8, 8)
+        mesh.coordinates.dat.data[:, 1] *= thickness
+        wave = fd.sin(2 * np.pi * fd.SpatialCoordinate(mesh)[1] / fd.Constant(thickness))
+        initial = mhd.Primitive(density=1, velocity=(wave, 0), pressure=1, magnetic_field=(0.3, 1))
+        problem = mhd.Problem(mesh, initial=initial, gas=GAS)
+        simulation = advanced(problem, 3, max_dt=0.01 * thickness, solver_parameters=parameters)
+        assert simulation.history["weak_divergence"].max() < 1e-10
+        return simulation._magnetic._solvers.get(*kinds_of_solver(simulation))[0].change
+
+    assert shear(1e-4) == pytest.approx(shear(1) * 1e-2, rel=0.01)
+
+
 def test_a_guide_field_changes_neither_the_steps_nor_the_errors():
     errors = []
     for field in (0, 10, 100, 1000):

@@ -123,6 +123,11 @@ class AssembledSystem(CoupledSystem):
             self._rows.multAdd(residual, result, result)
         out[:] = result.array_r
 
+    def energy(self, unknowns: np.ndarray) -> float:
+        change = unknowns[self.fields["magnetic"]]
+        self._equations.apply_mass(change, np.empty_like(change))
+        return super().energy(unknowns)
+
     def linearise(self) -> None:
         self._assemble_jacobian(tensor=self._jacobian)
         product = self._rows.matMult(self._jacobian.petscmat)

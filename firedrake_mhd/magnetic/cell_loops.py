@@ -57,16 +57,25 @@ class CellLoops:
         memory = zeros(max(sizes))
         self.result, self.divergence, self.heat, gas = (memory[:size] for size in sizes)
         self.gas, self.scratch = gas.reshape(-1, 3), memory[: numbering.owned]
-        self.totals = zeros(4, lanes)
+        self.totals, self.change_squared = zeros(4, lanes), zeros(lanes)
         self._resistivity = zeros(batches * lanes)
         self.resistivity = self._resistivity[: cells.count]
-        shared = ("field", "increment", "result", "velocity", "force", "heat", "mean_current")
+        shared: tuple[str, ...] = (
+            "field",
+            "increment",
+            "result",
+            "velocity",
+            "force",
+            "heat",
+            "mean_current",
+        )
+        shared += ("gas", "divergence", "totals", "change_squared")
         program = Program(
             cells.comm,
             [KERNELS / name for name in ("element.h", "step.c", "survey.c")],
             constants=constants,
             arrays={
-                **{name: getattr(self, name) for name in (*shared, "gas", "divergence", "totals")},
+                **{name: getattr(self, name) for name in shared},
                 **self.cell_arrays(float, 1.0),
                 "potentials": in_batches(
                     self.potential_layout.local(potentials), lanes, self.potential_layout.size

@@ -81,6 +81,13 @@ class Equations:
         self._unload(out)
         self.loops.numbers.tau = self.dt
 
+    def change_squared(self) -> float:
+        """This rank's share of the squared norm of the last change of H.
+
+        The scaled vector's own norm is too large by the cells' aspect ratio.
+        """
+        return float(self.loops.change_squared.sum())
+
     def heat(self) -> np.ndarray:
         """The Joule heat per volume at the owned nodes, for the last residual."""
         loops = self.loops
@@ -107,6 +114,7 @@ class Equations:
 
     def _integrate(self) -> None:
         clear(self.loops.result)
+        clear(self.loops.change_squared)
         self.loops.induction_residual()
 
     def _unload(self, out: np.ndarray) -> None:

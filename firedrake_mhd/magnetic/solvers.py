@@ -27,7 +27,12 @@ Kind = Literal["single", "plain", "guide", "stiff", "assembled"]
 
 # The Alfvén Courant numbers above which a preconditioner for the stiff limit pays for itself.
 _GUIDE_COURANT, _STIFF_COURANT = 5, 12
-_SHORT_RECURRENCE = {"ksp_type": "bcgs", "ksp_pc_side": "right", "ksp_max_it": 2000}
+_SHORT_RECURRENCE = {
+    "ksp_type": "bcgs",
+    "ksp_pc_side": "right",
+    "ksp_max_it": 2000,
+    "snes_max_linear_solve_fail": 2,  # After a breakdown, the next Newton iteration is a restart.
+}
 _SINGLE = {"ksp_max_it": 200, "snes_max_it": 6}
 # Any other option for the linear solve hands it to PETSc's own methods, in double precision.
 _REPORTS = {"ksp_monitor", "ksp_converged_reason", "ksp_view"}

@@ -101,7 +101,7 @@ class ReducedSystem:
         equations = self._equations
         mass = equations.mobility.mass[:, 0]
         kinetic = sum((mass * column) @ column for column in self._change.T)
-        return float(unknowns @ unknowns + kinetic / equations.permeability)
+        return equations.change_squared() + float(kinetic / equations.permeability)
 
     def _act(self, variation: np.ndarray, out: np.ndarray) -> None:
         self._derivatives.at(variation).act()
@@ -146,7 +146,8 @@ class CoupledSystem:
         return self.velocity_scale * rows.reshape(self._equations.velocity.shape)
 
     def energy(self, unknowns: np.ndarray) -> float:
-        return float(unknowns @ unknowns)
+        velocity = unknowns[self.fields["velocity"]]
+        return self._equations.change_squared() + float(velocity @ velocity)
 
     def push(self, field: np.ndarray, out: np.ndarray) -> None:
         """Multiply by minus the Jacobian's block from H to the velocity."""

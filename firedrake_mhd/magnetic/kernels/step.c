@@ -19,10 +19,11 @@ KERNEL(lorentz_force) {
   scatter_nodal(a, b, a->force, 0, COMPONENTS, force);
 }
 
-/* The integral of increment . psi + tau E . curl(psi). a->velocity is the midpoint's. */
+/* The integral of increment . psi + tau E . curl(psi). a->velocity is the midpoint's.
+   It also sums the integral of |increment|^2. */
 KERNEL(induction_residual) {
   const real resistivity = ((real *)a->resistivity)[b];
-  real change[DOFS], middle[DOFS], result[DOFS] = {0};
+  real change[DOFS], middle[DOFS], result[DOFS] = {0}, squared = splat(0);
   Vector velocity[CORNERS], sum = ZERO;
   prefetch_cells(a, b);
   gather_field(a, b, a->field, middle);
@@ -33,8 +34,11 @@ KERNEL(induction_residual) {
     const Map m = map_at(a, b, q);
     const Vector ideal = cross(field_at(&m, q, middle), nodal_at(q, velocity));
     const Vector electric = plus(ideal, times(resistivity, stored_current(a, b, q)));
-    test_induction(a, &m, q, field_at(&m, q, change), electric, &sum, result);
+    const Vector h = field_at(&m, q, change);
+    test_induction(a, &m, q, h, electric, &sum, result);
+    squared += weight[q] * m.volume * square(h);
   }
+  *(real *)a->change_squared += squared;
   scatter_field(a, b, a->result, result);
 }
 
