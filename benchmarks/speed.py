@@ -54,9 +54,10 @@ def seconds_to_first_step(cold: bool) -> float:
 
 def bare_import() -> tuple[float, float]:
     """The seconds and the peak bytes of `python -c "import firedrake"`."""
+    code = "import firedrake, resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
     start = time.perf_counter()
-    _, _, usage = os.wait4(subprocess.Popen([sys.executable, "-c", "import firedrake"]).pid, 0)
-    return time.perf_counter() - start, 1024 * usage.ru_maxrss
+    kilobytes = int(subprocess.check_output([sys.executable, "-c", code]))
+    return time.perf_counter() - start, 1024 * kilobytes
 
 
 def best_of_three(*workloads: dict[str, Any]) -> list[Result]:
