@@ -12,6 +12,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 import firedrake_mhd as mhd
+from firedrake_mhd import diagnostics
 from firedrake_mhd.cases import CASES
 from tables import format_table
 
@@ -103,14 +104,7 @@ def field_noise(simulation: mhd.Simulation) -> float:
 
 def drifts(simulation: mhd.Simulation) -> dict[str, float]:
     """How far the budgets are from closing over a run, and the largest weak divergence."""
-    history = simulation.history
-    mass = history["mass"] - history["boundary_mass"]
-    energy = history["total_energy"] - history["boundary_energy"] - history["gravity_work"]
-    return {
-        "mass": np.abs(mass - mass[0]).max() / history["mass"].max(),
-        "energy": np.abs(energy - energy[0]).max() / history["total_energy"].max(),
-        "divergence": history["weak_divergence"].max(),
-    }
+    return diagnostics.drifts(simulation.history)
 
 
 def iterations(simulation: mhd.Simulation) -> tuple[float, float]:

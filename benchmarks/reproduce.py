@@ -17,8 +17,13 @@ from firedrake_mhd.cases import CASES
 PARTS = ("vortex", "brio-wu", "blast", "jet")
 
 
-def vortex(full: bool, folder: Path) -> None:
+# Rows of the table of the solver's work.
+Work = list[list[str]]
+
+
+def vortex(full: bool, folder: Path) -> Work:
     """Tables 1 to 3."""
+    work = []
     for number, (strength, table) in enumerate(paper.VORTEX.items(), 1):
         rows = []
         for cells, theirs in list(zip(paper.VORTEX_CELLS, table, strict=True))[: 4 if full else 2]:
@@ -27,17 +32,16 @@ def vortex(full: bool, folder: Path) -> None:
             errors = np.transpose(
                 [measures.exact_errors(case, simulation, n) for n in ("L1", "L2")]
             )
-            counts = "{:.1f} / {:.1f}".format(*measures.iterations(simulation))
-            rows.append([cells, *_beside(errors.ravel(), theirs), counts])
+            rows.append([cells, *_beside(errors.ravel(), theirs)])
         title = f"Table {number}: the vortex of strength {strength}; error (ratio to the paper's)"
-        measures.print_table(
-            title, ["N", "v, L1", "v, L2", "B, L1", "B, L2", "Newton / Krylov"], rows
-        )
+        measures.print_table(title, ["N", "v, L1", "v, L2", "B, L1", "B, L2"], rows)
+        work.append(_work(f"vortex of Table {number}, {cells}²", simulation))
+    return work
 
 
-def brio_wu(full: bool, folder: Path) -> None:
+def brio_wu(full: bool, folder: Path) -> Work:
     """Table 4, and the profiles with first-order and with entropy viscosity."""
-    rows = []
+    rows, work = [], []
     for nodes, theirs in list(paper.BRIO_WU.items())[: 5 if full else 2]:
         rows.append([nodes, *theirs])
         for shape, viscosity in (
@@ -61,6 +65,7 @@ def brio_wu(full: bool, folder: Path) -> None:
         case = CASES["brio-wu"](cells=1599 if full else 199)
         euler = mhd.GraphViscosity(viscosity=viscosity)
         simulation = measures.solve(case, euler=euler, artificial_resistivity=0)
+        work.append(_work(f"Brio-Wu, {viscosity} viscosity", simulation))
         for axes, column in zip(row, ("rho", "By"), strict=True):
             quantity = measures.TUBE_QUANTITIES[column]
             line = mhd.sample_line(simulation, quantity, [0], [1], count=case.cells + 1)
@@ -76,9 +81,10 @@ def brio_wu(full: bool, folder: Path) -> None:
             axes.legend(loc="upper right", fontsize="small")
     if fd.COMM_WORLD.rank == 0:
         figure.savefig(folder / "brio_wu.png", dpi=90)
+    return work
 
 
-def blast(full: bool, folder: Path) -> None:
+def blast(full: bool, folder: Path) -> Work:
     """The blast's four panels."""
     case = CASES["blast"](cells=paper.BLAST_CELLS if full else 64)
     simulation = measures.solve(case)
@@ -88,10 +94,12 @@ def blast(full: bool, folder: Path) -> None:
         measures.density_error(simulation, "blast"),
     ]
     measures.print_table("The blast", [*measures.RUN_HEADER, "ρ against Athena++"], [row])
+    return [_work("blast", simulation)]
 
 
-def jet(full: bool, folder: Path) -> None:
+def jet(full: bool, folder: Path) -> Work:
     """Three panels for each jet."""
+    work = []
     for squared in paper.JET_FIELDS_SQUARED:
         case = CASES["jet"](cells=paper.JET_CELLS if full else 30, field=squared**0.5)
         simulation = measures.solve(case)
@@ -100,6 +108,17 @@ def jet(full: bool, folder: Path) -> None:
         measures.print_table(
             f"The jet on {case.cells} × {3 * case.cells} cells", measures.RUN_HEADER, [row]
         )
+        work.append(_work(row[0], simulation))
+    return work
+
+
+def _work(title: str, simulation: mhd.Simulation) -> list[str]:
+    """A BiCGStab iteration has two products, but for a last one that ends halfway."""
+    newton, krylov = measures.iterations(simulation)
+    history = simulation.history
+    first_tries = np.diff(history["rejections"]) == 0
+    most = np.diff(history["newton_iterations"])[first_tries].max()
+    return [title, f"{newton:.1f}", str(most), f"{2 * krylov / newton:.1f}"]
 
 
 def _beside(ours: np.ndarray, theirs: tuple[float, ...]) -> list[str]:
@@ -114,13 +133,13 @@ def main() -> None:
     arguments = measures.parse_arguments(parser)
     arguments.output.mkdir(parents=True, exist_ok=True)
     parts = dict(zip(PARTS, (vortex, brio_wu, blast, jet), strict=True))
+    work = [list(paper.SOLVER_WORK)]
     for name in arguments.only:
-        parts[name](arguments.size == "paper", arguments.output)
+        work += parts[name](arguments.size == "paper", arguments.output)
+    header = ["run", "Newton a step", "most in a step", "products a Newton iteration"]
+    measures.print_table("The solver's work", header, work)
     if fd.COMM_WORLD.rank == 0:
-        print(
-            "\nThe paper takes at most 4 Newton iterations, each of under 12 products (6 Krylov)."
-        )
-        print(f"The pictures are in {arguments.output}.")
+        print(f"\nThe pictures are in {arguments.output}.")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,17 @@ from .state import State, StateView, budget
 
 _HERE = Path(__file__).parent
 _GROUP = 64  # Batches that share one partial sum.
+
+
+def drifts(history: Mapping[str, np.ndarray]) -> dict[str, float]:
+    """How far a run's budgets are from closing, relatively, and its largest weak divergence."""
+    mass = history["mass"] - history["boundary_mass"]
+    energy = history["total_energy"] - history["boundary_energy"] - history["gravity_work"]
+    return {
+        "mass": np.abs(mass - mass[0]).max() / history["mass"].max(),
+        "energy": np.abs(energy - energy[0]).max() / history["total_energy"].max(),
+        "divergence": history["weak_divergence"].max(),
+    }
 
 
 class Diagnostics:

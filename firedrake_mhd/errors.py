@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -60,6 +60,11 @@ def _portable(error: Exception, rank: int) -> Exception:
     except Exception:
         return RuntimeError(f"rank {rank} raised {type(error).__name__}: {error}")
     return copy
+
+
+def as_point(coordinates: Iterable[float]) -> str:
+    """Coordinates, for a message."""
+    return "(" + ", ".join(f"{value:.6g}" for value in coordinates) + ")"
 
 
 def checked_number(

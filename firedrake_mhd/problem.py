@@ -13,9 +13,9 @@ import numpy as np
 from .boundaries import Condition, resolve
 from .boundary_nodes import BoundaryNodes
 from .calculus import check_mesh, scalar, vector
-from .errors import SetupError, checked_number, refuse_if_any
+from .errors import SetupError, as_point, checked_number, refuse_if_any
 from .gas import IdealGas
-from .geometry.cells import Cells, as_point
+from .geometry.cells import Cells
 from .geometry.facets import BoundaryFacets
 from .geometry.overlaps import check_folds, check_periodicity
 from .heap import release_freed_memory

@@ -5,10 +5,10 @@ from __future__ import annotations
 import time
 
 import firedrake as fd
-import numpy as np
 
 from ..cases import Case
 from ..cases.smooth import ExactCase
+from ..diagnostics import drifts
 from ..norms import error_norms
 from ..problem import discretised
 from ..simulation import Simulation
@@ -45,9 +45,7 @@ class Stopwatch:
 def summary(simulation: Simulation, case: Case, stopwatch: Stopwatch | None) -> str:
     """The speed and the invariants, over the whole history. Call it on all ranks."""
     history = simulation.history
-    energy = history["total_energy"] - history["boundary_energy"] - history["gravity_work"]
-    energy_drift = np.abs(energy - energy[0]).max() / history["total_energy"].max()
-    mass = history["mass"] - history["boundary_mass"]
+    drift = drifts(history)
     speed = "no step was left to take"
     if stopwatch:
         pace = stopwatch.seconds_per_step
@@ -56,9 +54,9 @@ def summary(simulation: Simulation, case: Case, stopwatch: Stopwatch | None) -> 
     lines = {
         "steps": f"{simulation.steps} ({history['rejections'][-1]} rejected)",
         "speed": speed,
-        "mass drift": f"{np.abs(mass - mass[0]).max() / history['mass'].max():.1e}",
-        "energy drift": f"{energy_drift:.1e}",
-        "weak divergence": f"{history['weak_divergence'].max():.1e}",
+        "mass drift": f"{drift['mass']:.1e}",
+        "energy drift": f"{drift['energy']:.1e}",
+        "weak divergence": f"{drift['divergence']:.1e}",
         "minimum density": f"{history['min_density'].min():.6g}",
         "minimum pressure": f"{history['min_pressure'].min():.6g}",
         "fast Courant number": f"{history['fast_courant'].max():.3g}",

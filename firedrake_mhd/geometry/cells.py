@@ -10,7 +10,7 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import SetupError, refuse_if_any
+from ..errors import SetupError, as_point, refuse_if_any
 from . import reference
 from .layout import Layout, first_numbers, global_numbers
 
@@ -92,14 +92,11 @@ class Cells:
         squares = [((self.vertices[:, i] - self.vertices[:, j]) ** 2).sum(axis=1) for i, j in pairs]
         return np.sqrt(np.min(squares, axis=0))
 
-    def resolution(self) -> float:
-        """The spacing over the longest side of the domain's bounding box."""
-        ends = [
-            self.vertices.max((0, 1), initial=-np.inf),
-            -self.vertices.min((0, 1), initial=np.inf),
-        ]
-        length = np.max(self.comm.allgather(ends), axis=0).sum(axis=0).max()
-        return self.spacing / length
+    def bounding_box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest coordinates of the whole mesh."""
+        lows = self.comm.allgather(self.vertices.min(axis=(0, 1), initial=np.inf))
+        highs = self.comm.allgather(self.vertices.max(axis=(0, 1), initial=-np.inf))
+        return np.min(lows, axis=0), np.max(highs, axis=0)
 
     def sum_at_nodes(self, values: np.ndarray, cells: Any = slice(None)) -> np.ndarray:
         """Add values (cell, corner, ...) up at the owned nodes, over all ranks."""
@@ -150,11 +147,6 @@ class Cells:
             affine &= bool(np.all(bending <= 1e-12 * size))
         refuse_if_any(self.comm, complaint)
         return self.comm.allreduce(affine, op=MPI.LAND)
-
-
-def as_point(coordinates: np.ndarray) -> str:
-    """Coordinates, for a message."""
-    return "(" + ", ".join(f"{value:.6g}" for value in coordinates) + ")"
 
 
 def _check_kind(mesh: Any) -> bool:

@@ -8,8 +8,9 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
+from ..errors import as_point
 from . import reference
-from .cells import Cells, as_point
+from .cells import Cells
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import refuse_if_any
+from ..errors import as_point, refuse_if_any
 from . import reference
-from .cells import Cells, as_point
+from .cells import Cells
 from .facets import BoundaryFacets
 
 _TOO_FEW_CELLS = "a periodic direction needs at least three cells, and has fewer near {}"

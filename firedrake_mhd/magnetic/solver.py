@@ -89,7 +89,7 @@ class MagneticStep:
             "NCE",
             1,
         )
-        self._resolution = spaces.cells.resolution()
+        self._resolution = spaces.cells.spacing / np.ptp(spaces.cells.bounding_box(), axis=0).max()
 
     @property
     def iterations(self) -> np.ndarray:

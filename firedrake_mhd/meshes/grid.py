@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..errors import SetupError
+from ..errors import SetupError, as_point
 
 # By (dimension, corners), ordered so that two cells see a common facet in opposite directions.
 _FACETS = {
@@ -95,7 +95,7 @@ class Grid:
                 )
 
     def place(self, points: np.ndarray) -> str:
-        return "(" + ", ".join(f"{x:.6g}" for x in self.points[points].mean(axis=0)) + ")"
+        return as_point(self.points[points].mean(axis=0))
 
 
 def set_ids(rows: np.ndarray) -> np.ndarray:

@@ -109,8 +109,7 @@ def _degree(simulation: Simulation, cells: Cells) -> int:
 
 def _section(cells: Cells, plane: Any) -> tuple[int, float, float] | None:
     """The axis and position of the cut, if any, and a nudge that keeps it off the cells' faces."""
-    low = np.min(cells.comm.allgather(cells.vertices.min(axis=(0, 1), initial=np.inf)), axis=0)
-    high = np.max(cells.comm.allgather(cells.vertices.max(axis=(0, 1), initial=-np.inf)), axis=0)
+    low, high = cells.bounding_box()
     size, middle = high - low, (low + high) / 2
     if plane is not None:
         choices = list("xyz"[: cells.dimension]) if cells.dimension > 1 else []
