@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 
@@ -48,7 +49,9 @@ def on_all_ranks(comm: MPI.Comm) -> Iterator[None]:
         yield
     except Exception as caught:
         error = caught
-    if not comm.allreduce(error is not None, op=MPI.LOR):
+    failures = np.array([error is not None], dtype=np.intc)
+    comm.Allreduce(MPI.IN_PLACE, failures)
+    if not failures[0]:
         return
     shared = comm.allgather(None if error is None else _portable(error, comm.rank))
     raise error or next(other for other in shared if other is not None)

@@ -119,7 +119,9 @@ class StrangSplitting:
         limits, clock = self._limits, self.clock
         with on_all_ranks(self._comm):
             largest = float(self._euler.max_step(self.state))
-        largest = self._comm.allreduce(largest if largest > 0 else 0.0, op=MPI.MIN)
+        least = np.array([largest if largest > 0 else 0.0])
+        self._comm.Allreduce(MPI.IN_PLACE, least, op=MPI.MIN)
+        largest = least.item()
         if largest == 0:
             raise self._failure(self._fault() or "the Euler solver allows no positive step")
         stable = 2 * limits.cfl * largest

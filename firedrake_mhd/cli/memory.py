@@ -17,7 +17,7 @@ BYTES_PER_NODE = {
     "triangle": 4_000,
     "quadrilateral": 6_000,
     "tetrahedron": 20_000,
-    "hexahedron": 12_000,
+    "hexahedron": 9_000,
 }
 
 

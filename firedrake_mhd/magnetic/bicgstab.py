@@ -1,7 +1,7 @@
 """BiCGStab in single precision, as a PETSc KSP.
 
-Newton's method wants about four digits of each linear solve, and its residual stays double. So
-half the bytes and twice the lanes cost no accuracy. PETSc itself has one precision.
+Newton's method wants four or five digits of each linear solve, and its residual stays double. So
+half the bytes and twice the lanes cost no accuracy. PETSc's own methods have its one precision.
 """
 
 from __future__ import annotations

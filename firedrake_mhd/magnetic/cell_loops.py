@@ -17,13 +17,19 @@ from .numbering import FieldNumbering
 from .tables import kernel_tables
 
 KERNELS = Path(__file__).parent / "kernels"
+# The attributes that the kernels work in.
+_SHARED = (
+    *("field", "increment", "result", "velocity", "force", "heat", "change_squared"),
+    *("mean_current", "gas", "divergence", "totals"),
+)
 
 
 class CellLoops:
     """The kernels of step.c and survey.c, as attributes under their own names.
 
     The arrays are attributes too. Their rows follow `numbering.layout` for H, `cells.layout` for
-    nodes, and `potential_layout`; the caller updates and accumulates ghosts.
+    nodes, and `potential_layout`; the caller updates and accumulates ghosts. `result`,
+    `divergence`, `heat`, `gas` and `scratch` share their memory, so each is read at once.
     """
 
     def __init__(self, problem: Problem, spaces: FieldSpaces, damping: float) -> None:
@@ -45,14 +51,13 @@ class CellLoops:
         # Padding cells read and write spare rows at the end.
         spare_dof, spare_node = numbering.layout.size, cells.layout.size
         indices = np.delete(numbering.dofs, np.s_[1 : numbering.paired : 2], axis=1)
-        self._indices = {
+        self._indices = {  # In single precision's batches, for both precisions.
             "dofs": in_batches(indices, 2 * lanes, spare_dof),
             "nodes": in_batches(cells.local_nodes, 2 * lanes, spare_node),
         }
         self.field, self.increment = zeros(spare_dof + 2), zeros(spare_dof + 2)
         self.velocity, self.force = (zeros(spare_node + 1, components) for _ in range(2))
         self.mean_current = zeros(spare_node + 1, curls)
-        # What is written and read at once shares its memory, which is free in between.
         sizes = (spare_dof + 2, self.potential_layout.size + 1, spare_node + 1, 3 * spare_node + 3)
         memory = zeros(max(sizes))
         self.result, self.divergence, self.heat, gas = (memory[:size] for size in sizes)
@@ -60,22 +65,12 @@ class CellLoops:
         self.totals, self.change_squared = zeros(4, lanes), zeros(lanes)
         self._resistivity = zeros(batches * lanes)
         self.resistivity = self._resistivity[: cells.count]
-        shared: tuple[str, ...] = (
-            "field",
-            "increment",
-            "result",
-            "velocity",
-            "force",
-            "heat",
-            "mean_current",
-        )
-        shared += ("gas", "divergence", "totals", "change_squared")
         program = Program(
             cells.comm,
             [KERNELS / name for name in ("element.h", "step.c", "survey.c")],
             constants=constants,
             arrays={
-                **{name: getattr(self, name) for name in shared},
+                **{name: getattr(self, name) for name in _SHARED},
                 **self.cell_arrays(float, 1.0),
                 "potentials": in_batches(
                     self.potential_layout.local(potentials), lanes, self.potential_layout.size
@@ -98,7 +93,7 @@ class CellLoops:
 
         program.loop("mass_diagonal", every)()
         numbering.layout.accumulate(self.result)
-        # Solvers work on H / scale, whose square is an energy in any units and on any mesh.
+        # Solvers work on H / scale, whose square is about an energy in any units.
         self.scale = numbering.free / np.sqrt(self.result[: numbering.owned])
         # Takes a scaled vector's entries to values of H, times the root of the domain's volume.
         self.to_pointwise = np.sqrt(cells.volume / self._dof_volumes()).astype(np.float32)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
+from mpi4py import MPI
 
 from ..compiled.batches import copy_columns
 from ..errors import on_all_ranks
@@ -85,10 +86,8 @@ class MagneticStep:
             discretised(problem).resistivity.sum()
         )
         self._past = PastSteps(loops.scratch)
-        self._may_lock = spaces.cells.dimension == 3 and (spaces.family, spaces.degree) != (
-            "NCE",
-            1,
-        )
+        lowest_order = (spaces.family, spaces.degree) == ("NCE", 1)
+        self._may_lock = spaces.cells.dimension == 3 and not lowest_order
         self._resolution = spaces.cells.spacing / np.ptp(spaces.cells.bounding_box(), axis=0).max()
 
     @property
@@ -112,8 +111,10 @@ class MagneticStep:
         rates, unknowns = self.wave_rates(dt), self._state.conserved.dat.data_ro
         self._warn_of_locking(rates.alfven * dt)
         self._equations.begin(unknowns[:, 0], time, dt)
-        sums = [self.survey.field_squared, self._loops.cells.lumped_mass @ unknowns[:, -1]]
-        field_squared, gas_energy = self._comm.allreduce(np.array(sums))
+        gas_energy = self._loops.cells.lumped_mass @ unknowns[:, -1]
+        sums = np.array([self.survey.field_squared, gas_energy])
+        self._comm.Allreduce(MPI.IN_PLACE, sums)
+        field_squared, gas_energy = sums
         self.survey.forget()
         self._past.rewind(time)
         newton = self._solvers.solve(
