@@ -84,9 +84,12 @@ def test_a_covolume_shock_tube_converges_to_its_exact_solution():
     assert measures.order(sizes, errors) > 0.65
 
 
-def test_four_lanes_give_what_the_machines_own_width_gives(monkeypatch):
-    own = advanced(swirl_problem("triangle", 3, mhd.Wall()), 5).diagnostics()
+@pytest.mark.parametrize("components", [2, 3])
+def test_four_lanes_give_what_the_machines_own_width_gives(components, monkeypatch):
+    own = advanced(swirl_problem("triangle", components, mhd.Wall()), 5).diagnostics()
     monkeypatch.setenv("FIREDRAKE_MHD_LANES", "4")
-    four = advanced(swirl_problem("triangle", 3, mhd.Wall()), 5).diagnostics()
+    four = advanced(swirl_problem("triangle", components, mhd.Wall()), 5).diagnostics()
     for name in ("time", "kinetic_energy", "magnetic_energy", "entropy", "min_pressure"):
         assert four[name] == pytest.approx(own[name], rel=1e-9)
+    # A wrong Jacobian would reach the same solution, more slowly.
+    assert four["newton_iterations"] == own["newton_iterations"]

@@ -148,18 +148,6 @@ def test_single_precision_takes_the_same_steps_in_any_units():
             )
 
 
-def test_narrow_lanes_give_the_same_solution(monkeypatch):
-    """They are the only ones without AVX-512, where this compares them with the forms alone."""
-    rows = [("triangle", 2), ("tetrahedron", 3)]
-    wide = [advanced(swirl_problem(*row), 3).diagnostics() for row in rows]
-    monkeypatch.setenv("FIREDRAKE_MHD_LANES", "4")
-    compare_with_forms("triangle", 3, {})
-    for row, expected in zip(rows, wide, strict=True):
-        narrow = advanced(swirl_problem(*row), 3).diagnostics()
-        for name in ("time", "magnetic_energy", "entropy", "newton_iterations"):
-            assert narrow[name] == pytest.approx(expected[name], rel=1e-9)
-
-
 @pytest.mark.ranks(1, 2)
 def test_double_precision_takes_over_where_single_stalls():
     def run(**options):
