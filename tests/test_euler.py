@@ -84,6 +84,21 @@ def test_a_covolume_shock_tube_converges_to_its_exact_solution():
     assert measures.order(sizes, errors) > 0.65
 
 
+@pytest.mark.parametrize("viscosity", ["commutator", "entropy"])
+def test_a_smooth_extremum_is_carried_at_second_order_in_the_maximum_norm(viscosity):
+    sizes, errors = (160, 320), []
+    for cells in sizes:
+        mesh = fd.PeriodicUnitIntervalMesh(cells)
+        bump = fd.sin(np.pi * fd.SpatialCoordinate(mesh)[0]) ** 4
+        initial = mhd.Primitive(density=1 + bump / 2, velocity=(4, 0), pressure=1)
+        problem = mhd.Problem(mesh, initial=initial, gas=mhd.IdealGas(gamma=5 / 3))
+        simulation = mhd.Simulation(problem, euler=mhd.GraphViscosity(viscosity=viscosity))
+        start = simulation.state.density.dat.data_ro.copy()
+        simulation.run(0.25)
+        errors.append(np.abs(simulation.state.density.dat.data_ro - start).max())
+    assert errors[-1] < 1e-4 and measures.order(sizes, errors) > 1.8
+
+
 @pytest.mark.parametrize("components", [2, 3])
 def test_four_lanes_give_what_the_machines_own_width_gives(components, monkeypatch):
     own = advanced(swirl_problem("triangle", components, mhd.Wall()), 5).diagnostics()

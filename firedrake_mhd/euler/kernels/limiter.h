@@ -7,7 +7,10 @@ INLINE void set_bounds(Data a, const real *node, const real *low, real *bounds, 
      stencil, which is O(h^2) in smooth flow, but hardly at all across a strong shock. */
   const real range = (rho_max - rho_min) / node[RHO];
   const real variation = range * range - bounds[MINUS_SHEAR] * node[RHO] / (a->gamma * node[P]);
-  const real give = vmin(splat(a->relaxation), 2 * variation) / (1 + variation * variation);
+  /* At the extremum itself the variation is O(h^2), and its square would be too little. */
+  const real entropy_range = -bounds[MINUS_ENTROPY_MAX] - bounds[ENTROPY_MIN];
+  const real gentle = vmin(range + entropy_range / entropy_scale(a, node[ENTROPY]), splat(0.002));
+  const real give = vmin(splat(a->relaxation), 2 * variation + gentle / 2) / (1 + variation * variation);
   const real highest = rho_max * (1 + give * free_volume(a, rho_max));
   const real log_s_min = log_from_entropy(a, bounds[ENTROPY_MIN]) - give;
 
