@@ -72,7 +72,7 @@ def measure() -> dict[str, Result]:
         "160², 40 steps": {**tang, "cells": 160, "steps": 40},
         "512², 15 steps": {**tang, "cells": 512, "steps": 15},
         "vortex": as_accurate(athena.VORTEX_ERRORS, range(100, 161, 10), "vortex"),
-        "guided vortex": as_accurate(athena.GUIDED_VORTEX_ERRORS, range(66, 91, 4), "guide-vortex"),
+        "guided vortex": as_accurate(athena.GUIDED_VORTEX_ERRORS, range(58, 91, 4), "guide-vortex"),
         "guide field 0, 60²": {**guided, "guide_field": 0},
         "guide field 1000, 60²": {**guided, "guide_field": 1000},
     }

@@ -60,9 +60,8 @@ def test_what_enters_is_the_inflows_exact_flux():
     assert history["boundary_energy"][-1] == pytest.approx(enthalpy * 5 * 0.1 * 0.04, rel=1e-8)
 
 
-# On triangles such a field converges at first order only.
-@pytest.mark.parametrize(("shape", "gain"), [("interval", 3), ("triangle", 2)])
-def test_a_changing_inflow_carries_its_field_in(shape, gain):
+@pytest.mark.parametrize("shape", ["interval", "triangle"])
+def test_a_changing_inflow_carries_its_field_in(shape):
     def wind(time):
         ramp = fd.conditional(time > 0, fd.sin(5 * math.pi * time) ** 4, 0)
         field = 0.5 * ramp
@@ -84,7 +83,7 @@ def test_a_changing_inflow_carries_its_field_in(shape, gain):
         simulation = mhd.Simulation(problem)
         simulation.run(0.3)
         errors.append(mhd.error_norms(simulation, wind(0.3 - x / 4))["magnetic_field"]["L1"])
-    assert errors[1] < min(2e-3, errors[0] / gain)
+    assert errors[1] < min(2e-3, errors[0] / 3)
 
 
 @pytest.mark.parametrize("speed", [0.5, 2])

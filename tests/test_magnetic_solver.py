@@ -242,6 +242,24 @@ def test_steps_at_a_courant_number_of_100_converge():
     assert measures.iterations(guided)[1] < 40
 
 
+def test_the_damping_breeds_no_noise_in_a_fast_smooth_flow():
+    mesh = fd.PeriodicRectangleMesh(160, 3, 1, 3 / 160)
+    field = fd.sin(np.pi * fd.SpatialCoordinate(mesh)[0]) ** 4 / 2
+    initial = mhd.Primitive(
+        density=1, velocity=(4, 0), pressure=1 - field**2 / 2, magnetic_field=(0, field)
+    )
+    simulation = mhd.Simulation(mhd.Problem(mesh, initial=initial, gas=GAS))
+    unknowns = simulation.splitting.state.conserved.dat.data
+    unknowns[:, 2] += 1e-10 * np.random.default_rng(0).normal(size=len(unknowns))
+    simulation.run(0.25)
+    # But for the seed, nothing depends on y.
+    rows = [
+        mhd.sample_line(simulation, "velocity_y", (0.01, y / 160), (0.99, y / 160))[1]
+        for y in (0.5, 1.5)
+    ]
+    assert largest(rows[0] - rows[1]) < 1e-8
+
+
 def test_a_tiny_wave_on_a_huge_field_is_not_lost():
     def velocity(background, amplitude):
         mesh = fd.PeriodicUnitIntervalMesh(32)

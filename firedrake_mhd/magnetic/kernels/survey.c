@@ -50,22 +50,29 @@ KERNEL(potential_norms) {
   scatter_potential(a, b, norms);
 }
 
-/* The squared distance of the current from its nodal average, and the squared size of both. */
-INLINE void current_noise(Data a, long b, real *noise, real *size) {
+/* The squared distance of the current from its nodal average, and its relative excess over that.
+
+   Only an excess along the current counts. A resistivity that also grew with a deficit would,
+   times the mean current, be a negative diffusivity, and smooth flow would breed noise. */
+INLINE void current_noise(Data a, long b, real *noise, real *excess) {
   Vector corners[CORNERS];
   gather_nodal(a, b, a->mean_current, FIRST_CURL, CURLS, corners);
   double total_weight = 0;
-  *noise = *size = splat(0);
+  real along = splat(0), own = splat(0), averaged = splat(0);
+  *noise = splat(0);
   EACH_POINT(q) {
     const Vector j = stored_current(a, b, q), average = nodal_at(q, corners);
     /* A current that is constant in the cell is not to blame for the average's slope. */
     const Vector expected = CURL_POINTS == 1 ? mean_of(corners) : average;
-    *noise += weight[q] * square(VECTOR(j.c[k] - expected.c[k]));
-    *size += weight[q] * (square(j) + square(average));
+    const Vector departure = VECTOR(j.c[k] - expected.c[k]);
+    *noise += weight[q] * square(departure);
+    along += weight[q] * dot(departure.c, j.c, 3);
+    own += weight[q] * square(j);
+    averaged += weight[q] * square(average);
     total_weight += weight[q];
   }
   *noise /= total_weight;
-  *size /= total_weight;
+  *excess = ratio(positive(along), vsqrt(own) * vsqrt(own + averaged));
 }
 
 /* (div v)^2 / |grad v|^2, up to 1: near 1 in a shock, and near 0 in a vortex. It fades where the
@@ -106,10 +113,10 @@ KERNEL(resistivity_and_speeds) {
   totals[ALFVEN_RATE] = vmax(totals[ALFVEN_RATE], vsqrt(to_speed * mean_square[0]) / h);
   totals[ALONG_RATE] = vmax(totals[ALONG_RATE], vsqrt(to_speed * mean_square[1]) / h);
 
-  real noise, size;
-  current_noise(a, b, &noise, &size);
+  real noise, excess;
+  current_noise(a, b, &noise, &excess);
   const real beyond_sound = vmin(fast - gas.c[SOUND], h / a->tau);
   const real carriers = gas.c[SPEED] + 10 * beyond_sound * compression(a, b, 0.01 * beyond_sound / h);
-  const real speed = carriers * vsqrt(ratio(noise, size)) + h * vsqrt(to_speed * noise);
+  const real speed = carriers * excess + h * vsqrt(to_speed * noise);
   ((real *)a->resistivity)[b] = ((real *)a->physical_resistivity)[b] + 0.035 * a->damping * h * speed;
 }
