@@ -98,6 +98,10 @@ def test_a_fast_pulse_leaves(shape, angle, alfven_speed):
     assert reflection(shape, 100, math.radians(angle), alfven_speed) < 0.05
 
 
+def test_an_outflow_sends_back_no_sawtooth():
+    assert reflection("triangle", 200, math.radians(30), 5) < 0.03
+
+
 def test_a_gas_that_rushes_in_through_an_outflow_stays_positive():
     mesh = fd.UnitSquareMesh(16, 16)
     x, y = fd.SpatialCoordinate(mesh)

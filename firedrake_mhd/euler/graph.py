@@ -9,6 +9,8 @@ from ..geometry.cells import Cells
 from ..geometry.layout import Layout
 from ..geometry.pairs import node_pairs
 
+_OUTFLOW_LAYERS = 8
+
 
 class Graph:
     """Rows are the owned nodes, ghosts, and one exterior node for each open node.
@@ -65,7 +67,17 @@ class Graph:
             "first_boundary_batch": ends[:1].astype(np.int64),
             "inverse_mass": in_batches(1 / cells.lumped_mass, lanes, 0),
             "neighbours": in_batches(neighbours, lanes, 1),
+            "inland": in_batches(1 - self._near(open_nodes, rows)[:owned], lanes, 1),
         }
+
+    def _near(self, nodes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+        """1 at the rows within a few pairs of some owned nodes, and 0 elsewhere."""
+        near = np.zeros(self.layout.size)
+        near[nodes] = 1
+        for _ in range(_OUTFLOW_LAYERS):
+            self.layout.update(near)
+            near[pairs[near[pairs].any(axis=1)]] = 1
+        return near
 
     def _joined(self, groups: list[np.ndarray]) -> np.ndarray:
         batches = [in_batches(group, self.lanes, 0) for group in groups]
