@@ -18,7 +18,7 @@ from tables import format_table
 Result = dict[str, float]
 
 
-def work(kind: str = "case", ranks: int = 1, **arguments: Any) -> Result:
+def work(kind: str, ranks: int = 1, **arguments: Any) -> Result:
     """Run one of workloads.py."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     script = Path(__file__).with_name("workloads.py")
@@ -27,13 +27,13 @@ def work(kind: str = "case", ranks: int = 1, **arguments: Any) -> Result:
     return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
 
 
-def as_accurate(errors: tuple[float, float], sizes: range, name: str) -> dict[str, Any]:
+def as_accurate(errors: tuple[float, float], sizes: range, **arguments: Any) -> Result:
     """The vortex on the coarsest of some meshes on which both errors are at most those given."""
     for cells in sizes:
-        result = work(name=name, cells=cells)
+        result = work("case", cells=cells, **arguments)
         if result["v"] <= errors[0] and result["B"] <= errors[1]:
-            return {"name": name, "cells": cells}
-    raise SystemExit(f"no mesh in {sizes} is as accurate as Athena++ for {name}")
+            return result
+    raise SystemExit(f"no mesh in {sizes} is as accurate as Athena++ for {arguments}")
 
 
 def seconds_to_first_step(cold: bool) -> float:
@@ -60,37 +60,46 @@ def bare_import() -> tuple[float, float]:
     return time.perf_counter() - start, 1024 * kilobytes
 
 
+def best_of_three(*workloads: dict[str, Any]) -> list[Result]:
+    """Cases that a ratio compares. They take turns, so that a slow spell hits all alike."""
+    rounds = [[work("case", **arguments) for arguments in workloads] for _ in range(3)]
+    return [min(runs, key=lambda run: run["step"]) for runs in zip(*rounds, strict=True)]
+
+
 def measure() -> dict[str, Result]:
     """All runs of the package."""
-    tang, blast, guided = ({"name": name} for name in ("orszag-tang", "blast-3d", "guide-vortex"))
-    planar = {"kind": "stirred", "shape": "triangle", "cells": 96, "steps": 10}
-    solid = {"kind": "stirred", "shape": "tetrahedron", "cells": 16, "steps": 4}
-    short = {
-        "Orszag-Tang 128²": {**tang, "cells": 128},
-        "256², 100 steps": {**tang, "cells": 256, "steps": 100},
-        "256², 100 steps, 2 ranks": {**tang, "cells": 256, "steps": 100, "ranks": 2},
-        "160², 40 steps": {**tang, "cells": 160, "steps": 40},
-        "512², 15 steps": {**tang, "cells": 512, "steps": 15},
-        "vortex": as_accurate(athena.VORTEX_ERRORS, range(100, 161, 10), "vortex"),
-        "guided vortex": as_accurate(athena.GUIDED_VORTEX_ERRORS, range(58, 91, 4), "guide-vortex"),
-        "guide field 0, 60²": {**guided, "guide_field": 0},
-        "guide field 1000, 60²": {**guided, "guide_field": 1000},
+    tang, blast = {"name": "orszag-tang"}, {"name": "blast-3d"}
+    one, two, small, large = best_of_three(
+        {**tang, "cells": 256, "steps": 100},
+        {**tang, "cells": 256, "steps": 100, "ranks": 2},
+        {**tang, "cells": 160, "steps": 40},
+        {**tang, "cells": 512, "steps": 15},
+    )
+    return {
+        "Orszag-Tang 128²": work("case", **tang, cells=128),
+        "Orszag-Tang 256²": work("case", **tang, cells=256),
+        "256², 100 steps": one,
+        "256², 100 steps, 2 ranks": two,
+        "160², 40 steps": small,
+        "512², 15 steps": large,
+        "vortex": as_accurate(athena.VORTEX_ERRORS, range(100, 161, 10), name="vortex"),
+        "guided vortex": as_accurate(
+            athena.GUIDED_VORTEX_ERRORS, range(58, 91, 4), name="guide-vortex"
+        ),
+        "blast 24³": work("case", **blast, cells=24, steps=5),
+        "blast 48³": work("case", **blast, cells=48, steps=5),
+        "blast 32³, hexahedra": work("case", **blast, cells=32, steps=5, shape="hexahedron"),
+        "guide field 0, 60²": work("case", name="guide-vortex", guide_field=0),
+        "guide field 1000, 60²": work("case", name="guide-vortex", guide_field=1000),
+        "oblique 96², plain": work("stirred", shape="triangle", cells=96, courant=0.5, steps=10),
+        "oblique 96², Courant 100": work(
+            "stirred", shape="triangle", cells=96, courant=100, steps=10
+        ),
+        "oblique 16³, plain": work("stirred", shape="tetrahedron", cells=16, courant=0.5, steps=4),
+        "oblique 16³, Courant 100": work(
+            "stirred", shape="tetrahedron", cells=16, courant=100, steps=4
+        ),
     }
-    others = {
-        "oblique 96², plain": {**planar, "courant": 0.5},
-        "oblique 96², Courant 100": {**planar, "courant": 100},
-        "oblique 16³, plain": {**solid, "courant": 0.5},
-        "oblique 16³, Courant 100": {**solid, "courant": 100},
-        "blast 24³": {**blast, "cells": 24, "steps": 5},
-        "blast 48³": {**blast, "cells": 48, "steps": 5},
-        "blast 32³, hexahedra": {**blast, "cells": 32, "steps": 5, "shape": "hexahedron"},
-    }
-    runs = {"Orszag-Tang 256²": work(**tang, cells=256)}
-    # The better of two, a round apart, so that no slow spell of the machine decides a ratio.
-    for title, arguments in [*short.items(), *others.items(), *short.items()]:
-        result = work(**arguments)
-        runs[title] = min(result, runs.get(title, result), key=lambda run: run["step"])
-    return runs
 
 
 def run_rows(runs: dict[str, Result], imported: float) -> list[list[Any]]:
