@@ -31,7 +31,7 @@ BRIO_WU = {
     1600: (4.43e-3, 1.62e-2),
 }
 # Newton iterations a step, the most in a step, and matrix-vector products in each.
-SOLVER_WORK = ("the paper", "-", "4", "usually under 12")
+SOLVER_WORK = ("the paper", "–", "4", "usually under 12")
 BLAST_CELLS = 538  # 290,147 nodes in the paper
 JET_CELLS = 213  # 136,173 nodes
 JET_FIELDS_SQUARED = (200, 20000)

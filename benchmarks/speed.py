@@ -114,7 +114,7 @@ def run_rows(runs: dict[str, Result], imported: float) -> list[list[Any]]:
         )
         # Memory says something only where the mesh outweighs the libraries, and is there once.
         large = run["nodes"] > 1e5 or "blast" in title
-        memory = f"{(run['peak'] - imported) / run['nodes'] / 1e3:.2f}" if large else "-"
+        memory = f"{(run['peak'] - imported) / run['nodes'] / 1e3:.2f}" if large else "–"
         counts = f"{run['newton']:.1f} / {run['krylov']:.1f}"
         rows.append([title, run["nodes"], *(f"{1e6 * part:.2f}" for part in parts), counts, memory])
     return rows

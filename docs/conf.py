@@ -26,6 +26,7 @@ default_role = "literal"
 
 html_theme = "furo"
 html_title = f"{project} {release}"
+html_static_path, html_css_files = ["_static"], ["tables.css"]
 html_show_copyright = False
 html_theme_options = {"light_css_variables": {"code-font-size": "75%"}}  # 100 columns fit.
 
