@@ -30,7 +30,10 @@ def field_basis(spaces: FieldSpaces, points: np.ndarray) -> tuple[np.ndarray, np
 def kernel_tables(spaces: FieldSpaces) -> tuple[dict[str, Any], np.ndarray]:
     """The constants that element.h needs, and the points at which it needs the Jacobian."""
     cells = spaces.cells
-    points, weights = reference.quadrature(cells.dimension, cells.simplex, spaces.quadrature_degree)
+    gauss, weights = reference.quadrature(cells.dimension, cells.simplex, spaces.quadrature_degree)
+    # Gauss's rule of degree 2 has as many points as corners, and so the same equal weights.
+    at_corners = cells.simplex and spaces.quadrature_degree == 2
+    points = cells.corners if at_corners else gauss
     values, curls = field_basis(spaces, points)
     constant_curl = cells.affine and np.allclose(curls, curls[:1], rtol=0, atol=1e-12)
     gradients = reference.tabulate(spaces.potential, points)[1][:, :, 0]
@@ -43,12 +46,14 @@ def kernel_tables(spaces: FieldSpaces) -> tuple[dict[str, Any], np.ndarray]:
         "DOFS": values.shape[1],
         "POTENTIALS": gradients.shape[1],
         "POINTS": len(points),
+        "AT_CORNERS": at_corners,
         "MAP_POINTS": len(map_points),
         "CURL_POINTS": 1 if constant_curl else len(points),
         "weight": weights,
         "shape": reference.tabulate(cells.nodal_space, points)[0][..., 0],
         "slope": reference.tabulate(cells.nodal_space, centre)[1][0, :, 0],
         "gradient": gradients,
+        "gauss_gradient": reference.tabulate(spaces.potential, gauss)[1][:, :, 0],
         **_by_component("basis", values),
         **_by_component("curl", curls),
     }

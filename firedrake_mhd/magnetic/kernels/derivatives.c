@@ -14,7 +14,7 @@ KERNEL(midpoint_values) {
   gather_nodal(a, b, a->velocity, 0, COMPONENTS, velocity);
   EACH_POINT(q) {
     const Map m = map_at(a, b, q);
-    store_vector(a->point_field, b * POINTS + q, 0, COMPONENTS, field_at(&m, q, field));
+    store_vector(a->point_field, b * POINTS + q, 0, COMPONENTS, blended_field_at(&m, q, field));
     store_vector(a->point_velocity, b * POINTS + q, 0, COMPONENTS, nodal_at(q, velocity));
     store_current(a, b, q, curl_at(&m, q % CURL_POINTS, field));
   }
@@ -29,7 +29,7 @@ KERNEL(lorentz_force_action) {
   gather_field(a, b, a->increment, change);
   EACH_POINT(q) {
     const Map m = map_at(a, b, q);
-    const Vector h = field_at(&m, q, change), j = curl_at(&m, q % CURL_POINTS, change);
+    const Vector h = blended_field_at(&m, q, change), j = curl_at(&m, q % CURL_POINTS, change);
     const Vector f = plus(cross(j, stored_at(a->point_field, b, q)), cross(stored_current(a, b, q), h));
     test_nodal(&m, q, f, force);
   }
@@ -48,7 +48,7 @@ KERNEL(induction_action) {
   gather_nodal(a, b, a->velocity, 0, COMPONENTS, velocity);
   EACH_POINT(q) {
     const Map m = map_at(a, b, q);
-    const Vector h = field_at(&m, q, change), j = curl_at(&m, q % CURL_POINTS, change);
+    const Vector h = blended_field_at(&m, q, change), j = curl_at(&m, q % CURL_POINTS, change);
     const Vector by_flow = cross(stored_at(a->point_field, b, q), nodal_at(q, velocity));
     const Vector by_field = plus(cross(h, stored_at(a->point_velocity, b, q)), times(resistivity, j));
     test_induction(a, &m, q, h, plus(by_flow, times(splat(0.5), by_field)), &sum, result);

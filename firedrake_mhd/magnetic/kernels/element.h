@@ -19,7 +19,8 @@ typedef struct { real c[3]; } Vector;
 
 INLINE Vector plus(Vector u, Vector v) { return VECTOR(u.c[k] + v.c[k]); }
 INLINE Vector times(real s, Vector v) { return VECTOR(s * v.c[k]); }
-INLINE real square(Vector v) { return dot(v.c, v.c, 3); }
+INLINE real inner(Vector u, Vector v) { return dot(u.c, v.c, 3); }
+INLINE real square(Vector v) { return inner(v, v); }
 INLINE Vector cross(Vector u, Vector v) {
   return VECTOR(u.c[(k + 1) % 3] * v.c[(k + 2) % 3] - u.c[(k + 2) % 3] * v.c[(k + 1) % 3]);
 }
@@ -71,10 +72,27 @@ INLINE Vector against(const Vector *basis, Vector v) { return VECTOR(dot(basis[k
 #define INTEGRATE(table, q, reference, dofs) \
   EACH(k, 3) EACH(n, table##_count[k]) dofs[table##_dof[k][n]] += table[k][q][n] * reference.c[k]
 
+/* If everything is linear, the points are the corners, where most basis functions vanish. That
+   rule integrates a product of two linear functions exactly if one of them is blended with its
+   sum over the corners. With Gauss points, blending does nothing. */
+#define BLENDED(value_at, q, values) ({ \
+  Vector sum = ZERO; \
+  if (AT_CORNERS) EACH(p, POINTS) sum = plus(sum, value_at(p, values)); \
+  times(splat(AT_CORNERS ? 1.0 / (POINTS + 1) : 1), plus(sum, value_at(q, values))); })
+
+INLINE Vector reference_field_at(int q, const real *dofs) { return EVALUATE(basis, q, dofs); }
+
 /* On an interval Firedrake's H_x is a plain value, not a covariant one. */
-INLINE Vector field_at(const Map *m, int q, const real *dofs) {
-  const Vector reference = EVALUATE(basis, q, dofs);
+INLINE Vector mapped(const Map *m, Vector reference) {
   return DIMENSION == 1 ? reference : combine(m->dual, reference);
+}
+
+INLINE Vector field_at(const Map *m, int q, const real *dofs) {
+  return mapped(m, reference_field_at(q, dofs));
+}
+
+INLINE Vector blended_field_at(const Map *m, int q, const real *dofs) {
+  return mapped(m, BLENDED(reference_field_at, q, dofs));
 }
 
 INLINE Vector curl_at(const Map *m, int q, const real *dofs) {

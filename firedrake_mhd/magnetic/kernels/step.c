@@ -14,7 +14,7 @@ KERNEL(lorentz_force) {
     const Vector j = plus(curl_at(&m, q % CURL_POINTS, old),
                           times(splat(0.5), curl_at(&m, q % CURL_POINTS, change)));
     store_current(a, b, q, j);
-    test_nodal(&m, q, cross(j, field_at(&m, q, middle)), force);
+    test_nodal(&m, q, cross(j, blended_field_at(&m, q, middle)), force);
   }
   scatter_nodal(a, b, a->force, 0, COMPONENTS, force);
 }
@@ -32,11 +32,11 @@ KERNEL(induction_residual) {
   EACH(n, DOFS) middle[n] += 0.5 * change[n];
   EACH_POINT(q) {
     const Map m = map_at(a, b, q);
-    const Vector ideal = cross(field_at(&m, q, middle), nodal_at(q, velocity));
+    const Vector ideal = cross(blended_field_at(&m, q, middle), nodal_at(q, velocity));
     const Vector electric = plus(ideal, times(resistivity, stored_current(a, b, q)));
-    const Vector h = field_at(&m, q, change);
+    const Vector h = blended_field_at(&m, q, change);
     test_induction(a, &m, q, h, electric, &sum, result);
-    squared += weight[q] * m.volume * square(h);
+    squared += weight[q] * m.volume * inner(h, field_at(&m, q, change));
   }
   *(real *)a->change_squared += squared;
   scatter_field(a, b, a->result, result);
@@ -61,7 +61,7 @@ KERNEL(mass_diagonal) {
     unit[n] = splat(1);
     EACH_POINT(q) {
       const Map m = map_at(a, b, q);
-      diagonal[n] += weight[q] * m.volume * square(field_at(&m, q, unit));
+      diagonal[n] += weight[q] * m.volume * inner(blended_field_at(&m, q, unit), field_at(&m, q, unit));
     }
   }
   scatter_field(a, b, a->result, diagonal);

@@ -21,11 +21,12 @@ KERNEL(field_moments) {
   EACH_POINT(q) {
     const Map m = map_at(a, b, q);
     const real dx = weight[q] * m.volume;
-    const Vector h = field_at(&m, q, dofs), reference = against(m.dual, times(dx, h));
+    const Vector h = field_at(&m, q, dofs), blended = blended_field_at(&m, q, dofs);
+    const Vector reference = against(m.dual, times(dx, blended));
     const Vector j = curl_at(&m, q % CURL_POINTS, dofs);
     volume += dx;
-    squared += dx * square(h);
-    along += dx * dot(h.c, h.c, DIMENSION);
+    squared += dx * inner(h, blended);
+    along += dx * dot(h.c, blended.c, DIMENSION);
     EACH(n, POTENTIALS) EACH(r, DIMENSION) divergence[n] += gradient[q][n][r] * reference.c[r];
     store_current(a, b, q, j);
     test_nodal(&m, q, j, current);
@@ -43,7 +44,7 @@ KERNEL(potential_norms) {
   EACH_POINT(q) {
     const Map m = map_at(a, b, q);
     _Pragma("GCC unroll 1") for (int n = 0; n < POTENTIALS; n++) {
-      const Vector slope = combine(m.dual, VECTOR(splat(k < DIMENSION ? gradient[q][n][k] : 0)));
+      const Vector slope = combine(m.dual, VECTOR(splat(k < DIMENSION ? gauss_gradient[q][n][k] : 0)));
       norms[n] += weight[q] * m.volume * vsqrt(square(slope));
     }
   }
@@ -66,9 +67,9 @@ INLINE void current_noise(Data a, long b, real *noise, real *excess) {
     const Vector expected = CURL_POINTS == 1 ? mean_of(corners) : average;
     const Vector departure = VECTOR(j.c[k] - expected.c[k]);
     *noise += weight[q] * square(departure);
-    along += weight[q] * dot(departure.c, j.c, 3);
+    along += weight[q] * inner(departure, j);
     own += weight[q] * square(j);
-    averaged += weight[q] * square(average);
+    averaged += weight[q] * inner(average, BLENDED(nodal_at, q, corners));
     total_weight += weight[q];
   }
   *noise /= total_weight;
