@@ -175,3 +175,9 @@ def test_a_signal_from_outside_leaves_a_checkpoint(launch, tmp_path, processes, 
     case = CASES["alfven-wave"](shape="interval")
     saved = mhd.Simulation.from_checkpoint(tmp_path / "out/checkpoint.h5", case.problem)
     assert f"step {saved.steps}." in out and saved.time == table(tmp_path / "out")["time"][-1] > 0
+
+
+def test_a_reader_that_leaves_ends_the_command_quietly(launch):
+    process = launch(*COMMAND, "list", wait=False)
+    process.stdout.close()
+    assert process.stderr.read() == "" and process.wait(timeout=120) == -signal.SIGPIPE

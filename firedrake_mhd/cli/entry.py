@@ -29,13 +29,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with contextlib.ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.showwarning = _show_warning
+        # PETSc would take a reader that has left, as `head` does, for a crash.
+        before = signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+        stack.callback(signal.signal, signal.SIGPIPE, before or signal.SIG_IGN)
         if comm.rank:
             stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
         status = _status_of(sys.argv[1:] if arguments is None else arguments)
+        sys.stdout.flush()
     if status:
         # PETSc would list, at exit, the options that a failed run never got to use.
         PETSc.Options().setValue("options_left", 0)
-    sys.stdout.flush()
     return status
 
 
