@@ -74,7 +74,7 @@ class Graph:
         """1 at the rows within a few pairs of some owned nodes, and 0 elsewhere."""
         near = np.zeros(self.layout.size)
         near[nodes] = 1
-        for _ in range(_OUTFLOW_LAYERS):
+        for _ in range(_OUTFLOW_LAYERS if self.layout.comm.allreduce(len(nodes)) else 0):
             self.layout.update(near)
             near[pairs[near[pairs].any(axis=1)]] = 1
         return near

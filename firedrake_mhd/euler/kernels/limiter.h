@@ -10,8 +10,7 @@ INLINE void set_bounds(Data a, const real *node, const real *low, real inland, r
   const real variation = range * range - bounds[MINUS_SHEAR] * node[RHO] / (a->gamma * node[P]);
   /* At the extremum itself the variation is O(h^2), and its square would be too little. Near
      an outflow that room would let the boundary's sawtooth waves through. */
-  const real entropy_range = -bounds[MINUS_ENTROPY_MAX] - bounds[ENTROPY_MIN];
-  const real gentle = vmin(range + entropy_range / entropy_scale(a, node[ENTROPY]), splat(0.002));
+  const real gentle = vmin(range + entropy_range(bounds) / entropy_scale(a, node[ENTROPY]), splat(0.002));
   const real give = vmin(splat(a->relaxation), 2 * variation + inland * gentle / 2) / (1 + variation * variation);
   const real highest = rho_max * (1 + give * free_volume(a, rho_max));
   const real log_s_min = log_from_entropy(a, bounds[ENTROPY_MIN]) - give;

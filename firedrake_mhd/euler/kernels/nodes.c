@@ -52,15 +52,14 @@ INLINE real indicator(Data a, const real *node, const real *rate, const real *bo
   const real by_the_rest = per_energy * (rate[ENERGY] - dot(node + V, rate + 1, COMPONENTS));
   const real residual = vabs(rate[AS_FIRST] + rate[AS_SECOND] + by_density + by_the_rest);
   const real rho_max = -bounds[MINUS_RHO_MAX];
-  const real entropy_range = -bounds[MINUS_ENTROPY_MAX] - bounds[ENTROPY_MIN];
   if (SCHEME == COMMUTATOR) {
     /* Against the variation over the stencil, not the size of the residual's own terms: shear
        inflates those, and Brio-Wu's compound wave then converges to another weak solution. */
-    const real variation = (rho_max - bounds[RHO_MIN]) / node[RHO] + entropy_range * node[RHO] / scale;
+    const real variation = (rho_max - bounds[RHO_MIN]) / node[RHO] + entropy_range(bounds) * node[RHO] / scale;
     return vmin(splat(1), 4 * ratio(residual, viscosity * scale * (variation + 0.05)));
   }
   /* The range of rho s, with s counted from its least value plus 1, which frees it of units. */
-  return residual / vmax(rho_max * (1 + entropy_range) - bounds[RHO_MIN], 1e-8 * node[RHO]);
+  return residual / vmax(rho_max * (1 + entropy_range(bounds)) - bounds[RHO_MIN], 1e-8 * node[RHO]);
 }
 
 KERNEL(euler_low_order_nodes) {

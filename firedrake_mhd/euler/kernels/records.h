@@ -26,6 +26,8 @@ enum { LARGEST_RATE, FAULTS };
 
 enum { FIRST_ORDER, ENTROPY_VISCOSITY, COMMUTATOR };
 
+INLINE real entropy_range(const real *bounds) { return -bounds[MINUS_ENTROPY_MAX] - bounds[ENTROPY_MIN]; }
+
 INLINE void conserved(const real *node, real *u) {
   u[0] = node[RHO];
   EACH(k, COMPONENTS) u[1 + k] = node[RHO] * node[V + k];
