@@ -59,7 +59,9 @@ def compare_with_forms(shape, components, options):
     single, scale = Linearisation(equations, np.float32), equations.loops.unitless_scale()
     single.update()
     single.increment[: len(scale)] = scale * direction[rows]
+    equations.loops.numbering.layout.update(single.increment)
     single.act()
+    equations.loops.numbering.layout.accumulate(single.result)
     assert largest(scale * single.result[: len(scale)] - action) < 2e-6 * largest(action)
 
 

@@ -44,7 +44,7 @@ class Layout:
         self, comm: MPI.Comm, owned: int, needed: np.ndarray, first_ghost: int | None = None
     ) -> None:
         starts = first_numbers(comm, owned)
-        self.owned = owned
+        self.comm, self.owned = comm, owned
         self._first = starts[comm.rank]
         self._first_ghost = owned if first_ghost is None else first_ghost
         self._ghosts = np.unique(needed[~self._owns(needed)])
@@ -80,7 +80,7 @@ class Layout:
     def update(self, *arrays: np.ndarray) -> None:
         """Copy the owners' rows to their ghosts."""
         if self._forest is not None:
-            exchanges = [(_unit(array), array, array, MPI.REPLACE) for array in arrays]
+            exchanges = [(row_type(array), array, array, MPI.REPLACE) for array in arrays]
             for exchange in exchanges:
                 self._forest.bcastBegin(*exchange)
             for exchange in exchanges:
@@ -91,14 +91,50 @@ class Layout:
         if self._forest is None:
             return
         # PETSc can move numbers of another precision than its own, but not add them.
-        received = np.empty((len(self._shared), *array.shape[1:]), array.dtype)
-        self._forest.gatherBegin(_unit(array), array, received)
-        self._forest.gatherEnd(_unit(array), array, received)
+        received = self._gathered(array)
         width = math.prod(array.shape[1:])
         if width not in self._entries:
             self._entries[width] = (self._shared[:, None] * width + np.arange(width)).ravel()
         np.add.at(array.ravel(), self._entries[width], received.ravel())
 
+    def copies(self) -> np.ndarray:
+        """For each ghost of an owned row: that row, the ghost's rank, and its row there."""
+        places = np.full((self.size, 2), float(self.comm.rank))
+        places[:, 1] = np.arange(self.size)
+        return np.column_stack([self._shared, self._gathered(places).astype(int)])
 
-def _unit(array: np.ndarray) -> MPI.Datatype:
+    def _gathered(self, array: np.ndarray) -> np.ndarray:
+        assert self._forest is not None
+        received = np.empty((len(self._shared), *array.shape[1:]), array.dtype)
+        self._forest.gatherBegin(row_type(array), array, received)
+        self._forest.gatherEnd(row_type(array), array, received)
+        return received
+
+
+class Subset:
+    """Some owned rows of a layout, together with the ghosts of the other ranks' chosen rows.
+
+    Attributes:
+        rows: The local rows of both.
+    """
+
+    def __init__(self, layout: Layout, chosen: np.ndarray) -> None:
+        comm, numbers = layout.comm, np.full(layout.size, -1.0)
+        numbers[chosen] = first_numbers(comm, len(chosen))[comm.rank] + np.arange(len(chosen))
+        layout.update(numbers)
+        self.rows = np.flatnonzero(numbers >= 0)
+        numbers = numbers[self.rows].astype(int)
+        self._layout = Layout(comm, len(chosen), numbers)
+        self._order = self._layout.local(numbers)
+
+    def with_ghosts(self, values: np.ndarray) -> np.ndarray:
+        """The values at `rows`, from each rank's values at its chosen rows."""
+        table = np.empty((self._layout.size, *values.shape[1:]))
+        table[: len(values)] = values
+        self._layout.update(table)
+        return table[self._order]
+
+
+def row_type(array: np.ndarray) -> MPI.Datatype:
+    """MPI's type for one row of an array."""
     return _row_type(array.dtype, math.prod(array.shape[1:]))

@@ -14,6 +14,8 @@ from mpi4py import MPI
 
 from ..compiled.batches import batch_count, lane_count, zeros
 from ..compiled.parloops import Program
+from ..geometry.layout import Layout
+from ..geometry.summation import Summation
 from .cell_loops import KERNELS
 from .equations import Equations
 from .linearisation import Linearisation
@@ -28,22 +30,25 @@ class SingleBiCGStab:
     """The context of a Python KSP for the reduced system, preconditioned from the right.
 
     Its vectors are not scaled, which spares passes over them. Its inner products are weighted
-    instead, so norms are those of the scaled system.
+    instead, so norms are those of the scaled system. The vectors carry the preconditioner's ghosts,
+    with no weight, which spares an exchange.
 
     Args:
         equations: The equations.
         precondition: Adds to its second array. Both have the units of :class:`Linearisation`.
-        rows: The length of array that `precondition` needs.
+        layout: The rows that `precondition` reads and adds to.
     """
 
-    def __init__(self, equations: Equations, precondition: Operator, rows: int) -> None:
+    def __init__(self, equations: Equations, precondition: Operator, layout: Layout) -> None:
         loops = equations.loops
         self._comm, owned = loops.cells.comm, loops.numbering.owned
         lanes = lane_count(self._comm, np.float32)
-        batches = batch_count(max(rows, len(loops.field)), _SPAN * lanes)
+        batches = batch_count(max(layout.size + 2, len(loops.field)), _SPAN * lanes)
         rows = batches * _SPAN * lanes
         self._linearisation = Linearisation(equations, np.float32, rows)
-        self._precondition = precondition
+        self._precondition, self._layout = precondition, layout
+        self._sum_increment = Summation(layout, loops.numbering.layout)
+        self._sum_result = Summation(loops.numbering.layout, layout)
         names = ("solution", "residual", "direction", "product", "shadow", "scale")
         self._vectors = {name: zeros(rows, dtype=np.float32) for name in names}
         self._vectors["scale"][:owned] = loops.unitless_scale()
@@ -74,6 +79,7 @@ class SingleBiCGStab:
         self._linearisation.update()
         numbers.given, numbers.factor = load.array_r.ctypes.data, 1 / size if size else 0.0
         self._start()
+        self._layout.update(self._vectors["residual"], self._vectors["direction"])
         with np.errstate(all="ignore"):
             ksp.setConvergedReason(self._iterate(ksp, size) if size else _Reason.CONVERGED_ATOL)
         numbers.given, numbers.factor = solution.array_w.ctypes.data, size
@@ -103,7 +109,9 @@ class SingleBiCGStab:
     def _multiply(self, name: str) -> np.ndarray:
         """With q the product of a vector: (r, r), (r, q), (q, q), (shadow, r), (shadow, q)."""
         self._precondition(self._vectors[name], self._linearisation.increment)
+        self._sum_increment(self._linearisation.increment)
         self._linearisation.act()
+        self._sum_result(self._linearisation.result)
         self._sums[:] = 0
         self._sum_products()
         products = self._sums.sum(axis=1)

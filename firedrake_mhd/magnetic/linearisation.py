@@ -8,6 +8,8 @@ import numpy as np
 
 from ..compiled.batches import batch_count, clear, copy_columns, lane_count, zeros
 from ..compiled.parloops import Program
+from ..geometry.layout import Subset
+from ..geometry.summation import Summation
 from ..nodal import row_products
 from .cell_loops import KERNELS
 from .equations import Equations
@@ -26,8 +28,8 @@ class Linearisation:
         rows: A least length for `increment` and `result`.
 
     Attributes:
-        increment: The variation of the change of H. Its owned rows are the input.
-        result: What :meth:`add_induction` adds to.
+        increment: The variation of the change of H. The caller fills it, ghosts included.
+        result: What :meth:`add_induction` adds to. The caller accumulates its ghosts.
         force: Twice the variation of the Lorentz force over μ, at the owned nodes.
         velocity: The variation of the midpoint velocity there.
     """
@@ -49,6 +51,8 @@ class Linearisation:
         )
         self.force = self._force[: self._nodes.owned, :count]
         self.velocity = self._velocity[: self._nodes.owned, :count]
+        self._sum_forces = Summation(self._nodes, self._nodes)
+        self._boundary = Subset(self._nodes, equations.mobility.nodes)
         batches, points = batch_count(cells.count, lanes), constants["POINTS"]
         self._resistivity = zeros(batches * lanes, dtype=dtype)
         self._program = Program(
@@ -100,30 +104,34 @@ class Linearisation:
         inverse_mass = duration / mobility.mass[:, 0]
         for k in range(self._count):
             self._mobility[: self._nodes.owned, k] = inverse_mass
-        self._boundary_mobility = duration * mobility.mobilities
+        self._nodes.update(self._mobility)
+        self._boundary_mobility = self._boundary.with_ghosts(duration * mobility.mobilities)
         self._component_units = np.where(np.arange(3) < dimension * (dimension > 1), length, 1.0)
 
     def act(self) -> None:
         """Add the action on `increment`, with the velocity eliminated, to `result`."""
         self.compute_force()
         np.multiply(self._force, self._mobility, out=self._velocity)
-        if len(nodes := self._equations.mobility.nodes):
-            self.velocity[nodes] = row_products(self._boundary_mobility, self.force[nodes])
-        self.add_induction()
+        if len(nodes := self._boundary.rows):
+            rows = np.s_[nodes, : self._count]
+            self._velocity[rows] = row_products(self._boundary_mobility, self._force[rows])
+        self._integrate()
 
     def compute_force(self) -> None:
         """Set `force` from `increment`."""
-        self._dofs.update(self.increment)
         clear(self._force)
         self._lorentz()
         if (outflow := self._equations.outflow) is not None:
             force = outflow.force_action(self._on_outflow())
             outflow.trace.nodal.add_tested(force / self._force_unit, self._force)
-        self._nodes.accumulate(self._force)
+        self._sum_forces(self._force)
 
     def add_induction(self) -> None:
         """Add the induction equation's variation, for `velocity` and the last force's input."""
         self._nodes.update(self._velocity)
+        self._integrate()
+
+    def _integrate(self) -> None:
         self._induction()
         if (outflow := self._equations.outflow) is not None:
             velocity = outflow.trace.nodal.values(self._velocity) * self._velocity_unit
@@ -131,7 +139,6 @@ class Linearisation:
             volume = self._length**self._equations.loops.cells.dimension
             electric *= self._equations.dt * self._component_units / volume
             outflow.trace.field.add_tested(electric, self.result)
-        self._dofs.accumulate(self.result)
 
     def _on_outflow(self) -> np.ndarray:
         assert self._equations.outflow is not None

@@ -8,6 +8,7 @@ import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
+from ..geometry.layout import Layout
 from ..spaces import FieldSpaces
 from . import forms
 from .cell_loops import CellLoops
@@ -48,11 +49,13 @@ class MassPreconditioner:
         if self._blocks is not None:
             self._blocks.release()
 
-    def unscaled(self) -> tuple[Operator, int]:
-        """The same for :class:`SingleBiCGStab`, and the length of array that it needs."""
+    def unscaled(self) -> tuple[Operator, Layout]:
+        """The same for :class:`SingleBiCGStab`, and the rows that it reads and adds to."""
         blocks, scale = self._blocks, self._loops.unitless_scale()
+        comm, no_ghosts = self._loops.cells.comm, np.zeros(0, dtype=int)
+        layout = Layout(comm, len(scale), no_ghosts) if blocks is None else blocks.layout
         if blocks is None and self._solve_along is not None:
-            return as_unscaled(self.apply, scale), 0
+            return as_unscaled(self.apply, scale), layout
         rows = slice(0 if blocks is None else self._along.stop, len(scale))
         diagonal = (self._across_factor * scale[rows] ** 2).astype(np.float32)
 
@@ -61,7 +64,7 @@ class MassPreconditioner:
                 blocks.add_solution(load, out)
             np.multiply(load[rows], diagonal, out=out[rows])
 
-        return apply, 0 if blocks is None else blocks.rows
+        return apply, layout
 
     def apply_sparse(self, load: np.ndarray, out: np.ndarray) -> None:
         """Multiply by R' R, for the R of :meth:`sparse_root`."""

@@ -50,6 +50,7 @@ class _ScaledDerivatives:
 
     def __init__(self, equations: Equations) -> None:
         self._equations, self._scale = equations, equations.loops.scale
+        self._layout = equations.loops.numbering.layout
         self._built: Linearisation | None = None
         self.outdated = True
 
@@ -62,11 +63,13 @@ class _ScaledDerivatives:
         clear(linearisation.result)
         clear(linearisation.increment[len(self._scale) :])
         np.multiply(variation, self._scale, out=linearisation.increment[: len(self._scale)])
+        self._layout.update(linearisation.increment)
         return linearisation
 
     def read(self, out: np.ndarray) -> None:
         """Scale the linearisation's result."""
         assert self._built is not None
+        self._layout.accumulate(self._built.result)
         np.multiply(self._built.result[: len(self._scale)], self._scale, out=out)
 
 

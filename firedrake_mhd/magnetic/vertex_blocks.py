@@ -26,20 +26,19 @@ class VertexBlocks:
     """The inverse for the first part of H.
 
     Attributes:
-        rows: The length of the arrays that :meth:`add_solution` takes.
+        layout: The rows of H that the blocks touch. Arrays have two spare ones after them.
     """
 
     def __init__(self, spaces: FieldSpaces, loops: CellLoops) -> None:
         self._loops, self._part = loops, loops.numbering.slices[0]
-        self._blocks, self._layout, self._to_moments = factorise(spaces, loops)
-        self.rows = self._layout.size + 2
+        self._blocks, self.layout, self._to_moments = factorise(spaces, loops)
         self._widths = np.diff(self._blocks["first_slot"])
         usual = int(np.bincount(self._widths, minlength=2).argmax())
         self._usual = loops.cells.comm.allreduce(usual, MPI.MAX)
         self._kernels: dict[np.dtype, tuple[Program, Callable[[], None]]] = {}
 
     def add_solution(self, load: np.ndarray, solution: np.ndarray) -> None:
-        """In single precision's units, for either dtype. Rows past the owned ones are scratch."""
+        """In single precision's units, for either dtype. The caller looks after the ghosts."""
         if load.dtype not in self._kernels:
             program = Program(
                 self._loops.cells.comm,
@@ -53,16 +52,16 @@ class VertexBlocks:
             self._kernels[load.dtype] = program, program.loop("vertex_block_solve", batches)
         program, solve = self._kernels[load.dtype]
         program.use(load=load, solution=solution)
-        self._layout.update(load)
         solve()
-        self._layout.accumulate(solution)
 
     def apply(self, load: np.ndarray, out: np.ndarray) -> None:
         """Solve for the owned rows of the first part of a scaled vector."""
         unscale, given, solution = self._scratch
         np.multiply(load, unscale[self._part], out=given[self._part])
         clear(solution)
+        self.layout.update(given)
         self.add_solution(given, solution)
+        self.layout.accumulate(solution)
         np.multiply(solution[self._part], unscale[self._part], out=out)
 
     def release(self) -> None:
@@ -73,15 +72,15 @@ class VertexBlocks:
     @functools.cached_property
     def _scratch(self) -> np.ndarray:
         """The inverse of the scale, with ghosts, and two arrays to work in."""
-        arrays, scale = np.zeros((3, self.rows)), self._loops.unitless_scale()
+        arrays, scale = np.zeros((3, self.layout.size + 2)), self._loops.unitless_scale()
         np.divide(1, scale, where=scale > 0, out=arrays[0, : len(scale)])
-        self._layout.update(arrays[0])
+        self.layout.update(arrays[0])
         return arrays
 
     def root(self, rest: float) -> Any:
         """A sparse R for which R' R is this inverse, and `rest` on the other parts' diagonal."""
         numbering = self._loops.numbering
-        others = self._layout.global_numbers(np.arange(self._part.stop, numbering.owned))
+        others = self.layout.global_numbers(np.arange(self._part.stop, numbering.owned))
         parts: list[Any] = [(np.ones_like(others), others, np.full(len(others), rest**0.5))]
         widths, unscale = self._widths, self._scratch[0]
         parts += [self._root_rows(widths == w, w, unscale) for w in np.unique(widths)]
@@ -104,4 +103,4 @@ class VertexBlocks:
         values = upper[..., None] * share[:, :, None]
         rows = np.broadcast_to(edge[:, :, None, :, None] + np.arange(2), values.shape)
         kept = values != 0
-        return kept.sum(axis=(3, 4)).ravel(), self._layout.global_numbers(rows[kept]), values[kept]
+        return kept.sum(axis=(3, 4)).ravel(), self.layout.global_numbers(rows[kept]), values[kept]
