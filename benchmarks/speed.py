@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -18,13 +20,18 @@ from tables import format_table
 Result = dict[str, float]
 
 
-def work(kind: str, ranks: int = 1, **arguments: Any) -> Result:
-    """Run one of workloads.py."""
+def command_for(kind: str, ranks: int = 1, **arguments: Any) -> list[str]:
+    """The command for one of workloads.py."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     script = Path(__file__).with_name("workloads.py")
-    command = [*launcher, sys.executable, str(script), kind, json.dumps(arguments)]
     print(f"timing {kind} {arguments} on {ranks} rank(s)", file=sys.stderr, flush=True)
-    return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+    return [*launcher, sys.executable, str(script), kind, json.dumps(arguments)]
+
+
+def work(kind: str, **arguments: Any) -> Result:
+    """Run one of workloads.py."""
+    output = subprocess.check_output(command_for(kind, **arguments), text=True)
+    return json.loads(output.splitlines()[-1])
 
 
 def as_accurate(errors: tuple[float, float], sizes: range, **arguments: Any) -> Result:
@@ -60,28 +67,46 @@ def bare_import() -> tuple[float, float]:
     return time.perf_counter() - start, 1024 * kilobytes
 
 
-def best_of_three(*workloads: dict[str, Any]) -> list[Result]:
-    """Cases that a ratio compares. They take turns, so that a slow spell hits all alike."""
-    rounds = [[work("case", **arguments) for arguments in workloads] for _ in range(3)]
-    return [min(runs, key=lambda run: run["step"]) for runs in zip(*rounds, strict=True)]
+def in_turns(turns: int, *workloads: dict[str, Any]) -> list[Result]:
+    """Cases that a ratio compares. They take short turns, so that a slow spell hits all alike."""
+
+    def report(run: Any) -> Result:
+        return json.loads(next(line for line in run.stdout if line.startswith("{")))
+
+    def turn(run: Any) -> Result:
+        print(file=run.stdin, flush=True)
+        return report(run)
+
+    with contextlib.ExitStack() as stack:
+        runs, pipe = [], subprocess.PIPE
+        for arguments in workloads:
+            command = command_for("in_turns", turns=turns, **arguments)
+            run = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True)
+            runs.append(stack.enter_context(run))
+            report(run)  # It has set up.
+        rounds = [[turn(run) for run in runs] for _ in range(turns)]
+    return [
+        {name: statistics.mean(each[name] for each in results) for name in results[0]}
+        | {"peak": results[-1]["peak"]}
+        for results in zip(*rounds, strict=True)
+    ]
 
 
 def measure() -> dict[str, Result]:
     """All runs of the package."""
     tang, blast = {"name": "orszag-tang"}, {"name": "blast-3d"}
-    one, two, small, large = best_of_three(
-        {**tang, "cells": 256, "steps": 100},
-        {**tang, "cells": 256, "steps": 100, "ranks": 2},
-        {**tang, "cells": 160, "steps": 40},
-        {**tang, "cells": 512, "steps": 15},
+    one, two = in_turns(60, *({**tang, "cells": 256, "steps": 5, "ranks": n} for n in (1, 2)))
+    # Both reach about the same time.
+    small, large = in_turns(
+        20, {**tang, "cells": 160, "steps": 3}, {**tang, "cells": 512, "steps": 10}
     )
     return {
         "Orszag-Tang 128²": work("case", **tang, cells=128),
         "Orszag-Tang 256²": work("case", **tang, cells=256),
-        "256², 100 steps": one,
-        "256², 100 steps, 2 ranks": two,
-        "160², 40 steps": small,
-        "512², 15 steps": large,
+        "256², 300 steps": one,
+        "256², 300 steps, 2 ranks": two,
+        "160², 60 steps": small,
+        "512², 200 steps": large,
         "vortex": as_accurate(athena.VORTEX_ERRORS, range(100, 161, 10), name="vortex"),
         "guided vortex": as_accurate(
             athena.GUIDED_VORTEX_ERRORS, range(58, 91, 4), name="guide-vortex"
@@ -125,8 +150,8 @@ def own_ratios(runs: dict[str, Result], plain: float, start_up: float) -> dict[s
     step = {title: run["step"] for title, run in runs.items()}
     return {
         "step at 128² ÷ the plain magnetic solve": step["Orszag-Tang 128²"] / plain,
-        "speed-up on 2 ranks at 256²": step["256², 100 steps"] / step["256², 100 steps, 2 ranks"],
-        "time per node at 512² ÷ at 160²": step["512², 15 steps"] / step["160², 40 steps"],
+        "speed-up on 2 ranks at 256²": step["256², 300 steps"] / step["256², 300 steps, 2 ranks"],
+        "time per node at 512² ÷ at 160²": step["512², 200 steps"] / step["160², 60 steps"],
         "first step, warm ÷ import firedrake": start_up,
         "stiff ÷ plain step, guide field": step["guide field 1000, 60²"]
         / step["guide field 0, 60²"],

@@ -50,6 +50,7 @@ def _timed(simulation: mhd.Simulation, until: float, steps: int | None) -> dict[
         "steps": count,
         "nodes": nodes,
         "step": seconds / (count * nodes),
+        "peak": 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
         **phases,
         **counts,
     }
@@ -65,9 +66,26 @@ def case(name: str, steps: int | None = None, **parameters: Any) -> dict[str, fl
     for _ in range(0 if steps is None else 3):
         simulation.step()
     result = _timed(simulation, chosen.until, steps)
-    result["peak"] = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if steps is None and hasattr(chosen, "exact"):
         result["v"], result["B"] = measures.exact_errors(chosen, simulation)
+    return result
+
+
+def in_turns(name: str, steps: int, turns: int, **parameters: Any) -> dict[str, float]:
+    """A case that takes some steps for each line of input, and reports them before it waits."""
+    chosen = CASES[name](**parameters)
+    simulation = mhd.Simulation(chosen.problem(chosen.mesh()))
+    result = _timed(simulation, 0, 3)
+    for _ in range(turns):
+        _report(result)
+        if fd.COMM_WORLD.rank == 0:
+            input()
+        # A blocking call would spin, and take a core from the run whose turn it is.
+        request = fd.COMM_WORLD.Ibarrier()
+        while not request.Test():
+            time.sleep(0.002)
+        fd.COMM_WORLD.Barrier()
+        result = _timed(simulation, 0, steps)
     return result
 
 
@@ -113,8 +131,11 @@ def plain_firedrake(cells: int) -> dict[str, float]:
     return {"step": float(np.median(seconds[1:])) / cells**2}
 
 
+def _report(result: dict[str, float]) -> None:
+    if fd.COMM_WORLD.rank == 0:
+        print(json.dumps(result), flush=True)
+
+
 if __name__ == "__main__":
     PETSc.Log.begin()
-    result = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
-    if fd.COMM_WORLD.rank == 0:
-        print(json.dumps(result))
+    _report(globals()[sys.argv[1]](**json.loads(sys.argv[2])))
