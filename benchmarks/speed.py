@@ -68,23 +68,31 @@ def bare_import() -> tuple[float, float]:
 
 
 def in_turns(turns: int, *workloads: dict[str, Any]) -> list[Result]:
-    """Cases that a ratio compares. They take short turns, so that a slow spell hits all alike."""
+    """Cases that a ratio compares. They take short turns, so that a slow spell hits all alike.
+
+    A workload's `copies` take their turn at once, and the slowest counts.
+    """
+    stack, pipe = contextlib.ExitStack(), subprocess.PIPE
 
     def report(run: Any) -> Result:
         return json.loads(next(line for line in run.stdout if line.startswith("{")))
 
-    def turn(run: Any) -> Result:
-        print(file=run.stdin, flush=True)
-        return report(run)
-
-    with contextlib.ExitStack() as stack:
-        runs, pipe = [], subprocess.PIPE
-        for arguments in workloads:
-            command = command_for("in_turns", turns=turns, **arguments)
+    def set_up(copies: int = 1, **arguments: Any) -> list[Any]:
+        command, runs = command_for("in_turns", turns=turns, **arguments), []
+        for _ in range(copies):
             run = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True)
             runs.append(stack.enter_context(run))
-            report(run)  # It has set up.
-        rounds = [[turn(run) for run in runs] for _ in range(turns)]
+            report(run)
+        return runs
+
+    def turn(runs: list[Any]) -> Result:
+        for run in runs:
+            print(file=run.stdin, flush=True)
+        return max(map(report, runs), key=lambda result: result["step"])
+
+    with stack:
+        groups = [set_up(**arguments) for arguments in workloads]
+        rounds = [[turn(runs) for runs in groups] for _ in range(turns)]
     return [
         {name: statistics.mean(each[name] for each in results) for name in results[0]}
         | {"peak": results[-1]["peak"]}
@@ -95,7 +103,8 @@ def in_turns(turns: int, *workloads: dict[str, Any]) -> list[Result]:
 def measure() -> dict[str, Result]:
     """All runs of the package."""
     tang, blast = {"name": "orszag-tang"}, {"name": "blast-3d"}
-    one, two = in_turns(60, *({**tang, "cells": 256, "steps": 5, "ranks": n} for n in (1, 2)))
+    medium = {**tang, "cells": 256, "steps": 5}
+    one, two, twice = in_turns(60, medium, {**medium, "ranks": 2}, {**medium, "copies": 2})
     # Both reach about the same time.
     small, large = in_turns(
         20, {**tang, "cells": 160, "steps": 3}, {**tang, "cells": 512, "steps": 10}
@@ -105,6 +114,7 @@ def measure() -> dict[str, Result]:
         "Orszag-Tang 256²": work("case", **tang, cells=256),
         "256², 300 steps": one,
         "256², 300 steps, 2 ranks": two,
+        "256², 300 steps, twice": twice,
         "160², 60 steps": small,
         "512², 200 steps": large,
         "vortex": as_accurate(athena.VORTEX_ERRORS, range(100, 161, 10), name="vortex"),
@@ -148,9 +158,11 @@ def run_rows(runs: dict[str, Result], imported: float) -> list[list[Any]]:
 def own_ratios(runs: dict[str, Result], plain: float, start_up: float) -> dict[str, float]:
     """The ratios that need no Athena++."""
     step = {title: run["step"] for title, run in runs.items()}
+    serial = step["256², 300 steps"]
     return {
         "step at 128² ÷ the plain magnetic solve": step["Orszag-Tang 128²"] / plain,
-        "speed-up on 2 ranks at 256²": step["256², 300 steps"] / step["256², 300 steps, 2 ranks"],
+        "speed-up on 2 ranks at 256²": serial / step["256², 300 steps, 2 ranks"],
+        "the same of two separate runs at once": 2 * serial / step["256², 300 steps, twice"],
         "time per node at 512² ÷ at 160²": step["512², 200 steps"] / step["160², 60 steps"],
         "first step, warm ÷ import firedrake": start_up,
         "stiff ÷ plain step, guide field": step["guide field 1000, 60²"]
