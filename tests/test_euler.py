@@ -106,5 +106,5 @@ def test_four_lanes_give_what_the_machines_own_width_gives(components, monkeypat
     four = advanced(swirl_problem("triangle", components, mhd.Wall()), 5).diagnostics()
     for name in ("time", "kinetic_energy", "magnetic_energy", "entropy", "min_pressure"):
         assert four[name] == pytest.approx(own[name], rel=1e-9)
-    # A wrong Jacobian would reach the same solution, more slowly.
-    assert four["newton_iterations"] == own["newton_iterations"]
+    # A wrong preconditioner would reach the same solution, more slowly. Round-off moves a few.
+    assert four["krylov_iterations"] == pytest.approx(own["krylov_iterations"], rel=0.1)

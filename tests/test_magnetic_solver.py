@@ -74,6 +74,12 @@ def test_the_kernels_equal_the_forms(shape, components, options):
     compare_with_forms(shape, components, options)
 
 
+@pytest.mark.parametrize("components", [2, 3])
+def test_the_kernels_equal_the_forms_in_four_lanes(components, monkeypatch):
+    monkeypatch.setenv("FIREDRAKE_MHD_LANES", "4")
+    compare_with_forms("triangle", components, {})
+
+
 @pytest.mark.slow
 @each([row for row in ROWS + OTHER_ELEMENTS if row not in QUICK_ROWS])
 def test_the_kernels_equal_the_forms_of_other_elements(shape, components, options):
