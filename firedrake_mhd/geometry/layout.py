@@ -94,7 +94,7 @@ class Layout:
         received = self._gathered(array)
         width = math.prod(array.shape[1:])
         if width not in self._entries:
-            self._entries[width] = (self._shared[:, None] * width + np.arange(width)).ravel()
+            self._entries[width] = flat_indices(self._shared, width)
         np.add.at(array.ravel(), self._entries[width], received.ravel())
 
     def copies(self) -> np.ndarray:
@@ -133,6 +133,11 @@ class Subset:
         table[: len(values)] = values
         self._layout.update(table)
         return table[self._order]
+
+
+def flat_indices(rows: np.ndarray, width: int) -> np.ndarray:
+    """Where some rows' entries are in the raveled array."""
+    return (rows[:, None] * width + np.arange(width)).ravel()
 
 
 def row_type(array: np.ndarray) -> MPI.Datatype:

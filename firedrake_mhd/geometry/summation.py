@@ -6,7 +6,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from .layout import Layout, row_type
+from .layout import Layout, flat_indices, row_type
 
 
 class Summation:
@@ -34,8 +34,7 @@ class Summation:
             return
         unit, kind = row_type(array), (array.dtype, array.shape[1:])
         if kind not in self._buffers:
-            width = array[0].size
-            entries = (self._rows[:, None] * width + np.arange(width)).ravel()
+            entries = flat_indices(self._rows, array[0].size)
             # A row with fewer terms than there are layers keeps zeros in the others.
             self._buffers[kind] = entries, np.zeros((self._layers, len(entries)), array.dtype)
         entries, terms = self._buffers[kind]

@@ -16,7 +16,7 @@ from ..compiled.batches import batch_count, lane_count, zeros
 from ..compiled.parloops import Program
 from ..geometry.layout import Layout
 from ..geometry.summation import Summation
-from .cell_loops import KERNELS
+from .cell_loops import KERNELS, SPARE_DOFS
 from .equations import Equations
 from .linearisation import Linearisation
 from .matrices import Operator
@@ -43,7 +43,7 @@ class SingleBiCGStab:
         loops = equations.loops
         self._comm, owned = loops.cells.comm, loops.numbering.owned
         lanes = lane_count(self._comm, np.float32)
-        batches = batch_count(max(layout.size + 2, len(loops.field)), _SPAN * lanes)
+        batches = batch_count(max(layout.size + SPARE_DOFS, len(loops.field)), _SPAN * lanes)
         rows = batches * _SPAN * lanes
         self._linearisation = Linearisation(equations, np.float32, rows)
         self._precondition, self._layout = precondition, layout

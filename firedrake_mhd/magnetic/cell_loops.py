@@ -17,6 +17,8 @@ from .numbering import FieldNumbering
 from .tables import kernel_tables
 
 KERNELS = Path(__file__).parent / "kernels"
+# Rows after the ghosts of H, for padding to read and write. Kernels move them in pairs.
+SPARE_DOFS = 2
 # The attributes that the kernels work in.
 _SHARED = (
     *("field", "increment", "result", "velocity", "force", "heat", "change_squared"),
@@ -55,10 +57,11 @@ class CellLoops:
             "dofs": in_batches(indices, 2 * lanes, spare_dof),
             "nodes": in_batches(cells.local_nodes, 2 * lanes, spare_node),
         }
-        self.field, self.increment = zeros(spare_dof + 2), zeros(spare_dof + 2)
+        rows = spare_dof + SPARE_DOFS
+        self.field, self.increment = zeros(rows), zeros(rows)
         self.velocity, self.force = (zeros(spare_node + 1, components) for _ in range(2))
         self.mean_current = zeros(spare_node + 1, curls)
-        sizes = (spare_dof + 2, self.potential_layout.size + 1, spare_node + 1, 3 * spare_node + 3)
+        sizes = (rows, self.potential_layout.size + 1, spare_node + 1, 3 * spare_node + 3)
         memory = zeros(max(sizes))
         self.result, self.divergence, self.heat, gas = (memory[:size] for size in sizes)
         self.gas, self.scratch = gas.reshape(-1, 3), memory[: numbering.owned]

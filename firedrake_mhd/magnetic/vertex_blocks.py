@@ -17,7 +17,7 @@ from ..compiled.batches import clear
 from ..compiled.parloops import Program
 from ..heap import forget
 from ..spaces import FieldSpaces
-from .cell_loops import KERNELS, CellLoops
+from .cell_loops import KERNELS, SPARE_DOFS, CellLoops
 from .matrices import sparse_matrix
 from .vertex_factors import factorise
 
@@ -26,7 +26,7 @@ class VertexBlocks:
     """The inverse for the first part of H.
 
     Attributes:
-        layout: The rows of H that the blocks touch. Arrays have two spare ones after them.
+        layout: The rows of H that the blocks touch. Arrays have `SPARE_DOFS` more after them.
     """
 
     def __init__(self, spaces: FieldSpaces, loops: CellLoops) -> None:
@@ -72,7 +72,8 @@ class VertexBlocks:
     @functools.cached_property
     def _scratch(self) -> np.ndarray:
         """The inverse of the scale, with ghosts, and two arrays to work in."""
-        arrays, scale = np.zeros((3, self.layout.size + 2)), self._loops.unitless_scale()
+        arrays = np.zeros((3, self.layout.size + SPARE_DOFS))
+        scale = self._loops.unitless_scale()
         np.divide(1, scale, where=scale > 0, out=arrays[0, : len(scale)])
         self.layout.update(arrays[0])
         return arrays
