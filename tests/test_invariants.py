@@ -109,6 +109,29 @@ def test_ranks_agree_with_one_whatever_the_overlap():
             assert together[name] == pytest.approx(alone[name], rel=1e-8)
 
 
+def blast_density(mesh, *, density=1, field=(28, 0), **options):
+    """The nodal densities of a blast into a uniform gas, after a few steps."""
+    x, y = fd.SpatialCoordinate(mesh)
+    pressure = fd.conditional((x - 0.5) ** 2 + (y - 0.5) ** 2 < 0.027, 1000, 0.1)
+    initial = mhd.Primitive(
+        density=density, velocity=(0, 0), pressure=pressure, magnetic_field=field
+    )
+    problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall())
+    return advanced(problem, 6, **options).state.density.dat.data_ro
+
+
+@pytest.mark.parametrize("viscosity", ["commutator", "entropy"])
+@pytest.mark.parametrize("relaxation", [0, 0.1])
+def test_round_off_in_a_uniform_state_decides_nothing(viscosity, relaxation):
+    mesh = fd.UnitSquareMesh(16, 16)
+    euler = mhd.GraphViscosity(viscosity=viscosity, relaxation=relaxation)
+    one = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
+    one.dat.data[:] = 1 + 2.3e-16 * np.random.default_rng(0).integers(-1, 2, len(one.dat.data))
+    clean = blast_density(mesh, euler=euler)
+    assert largest(blast_density(mesh, density=one, euler=euler) - clean) < 1e-7
+    assert largest(blast_density(mesh, field=(28 * one, 0), euler=euler) - clean) < 1e-7
+
+
 @pytest.mark.parametrize("viscosity", ["commutator", "entropy"])
 def test_units_do_not_matter(viscosity):
     def in_code_units(length, density, speed, permeability):

@@ -37,7 +37,7 @@ class GraphViscosity:
     Args:
         viscosity: "commutator", the paper's "entropy" viscosity, or "first-order".
         relaxation: The largest relative amount by which a stage may exceed the limiter's local
-            bounds, to spare smooth extrema. 0 enforces them exactly, at a loss of accuracy.
+            bounds, to spare smooth extrema. 0 enforces them to round-off, at a loss of accuracy.
     """
 
     viscosity: Literal["commutator", "entropy", "first-order"] = "commutator"

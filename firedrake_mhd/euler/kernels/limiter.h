@@ -12,13 +12,15 @@ INLINE void set_bounds(Data a, const real *node, const real *low, real inland, r
      an outflow that room would let the boundary's sawtooth waves through. */
   const real gentle = vmin(range + entropy_range(bounds) / entropy_scale(a, node[ENTROPY]), splat(0.002));
   const real give = vmin(splat(a->relaxation), 2 * variation + inland * gentle / 2) / (1 + variation * variation);
-  const real highest = rho_max * (1 + give * free_volume(a, rho_max));
+  /* With no room at all, a mass flux of round-off would cut off a pair's momentum and energy too. */
+  const real density_give = vmax(give, splat(1e-13));
+  const real highest = rho_max * (1 + density_give * free_volume(a, rho_max));
   const real log_s_min = log_from_entropy(a, bounds[ENTROPY_MIN]) - give;
 
   const real internal = internal_energy(low, bounds + V);
   const real least = vexp(log_s_min + log_isentrope(a, low[0]));
   /* The margins keep round-off from crossing zero when the bounds are tiny. */
-  const real lowest = vmax(rho_min * (1 - give), 1e-12 * low[0]);
+  const real lowest = vmax(rho_min * (1 - density_give), 1e-12 * low[0]);
   bounds[RHO] = low[0];
   bounds[ROOM_BELOW] = positive(low[0] - lowest);
   bounds[ROOM_ABOVE] = positive(highest - low[0]);

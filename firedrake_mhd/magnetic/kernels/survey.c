@@ -54,8 +54,9 @@ KERNEL(potential_norms) {
 /* The squared distance of the current from its nodal average, and its relative excess over that.
 
    Only an excess along the current counts. A resistivity that also grew with a deficit would,
-   times the mean current, be a negative diffusivity, and smooth flow would breed noise. */
-INLINE void current_noise(Data a, long b, real *noise, real *excess) {
+   times the mean current, be a negative diffusivity, and smooth flow would breed noise.
+   The excess fades where |j|^2 is below `faint`, or round-off would set it in a uniform field. */
+INLINE void current_noise(Data a, long b, real faint, real *noise, real *excess) {
   Vector corners[CORNERS];
   gather_nodal(a, b, a->mean_current, FIRST_CURL, CURLS, corners);
   double total_weight = 0;
@@ -73,7 +74,7 @@ INLINE void current_noise(Data a, long b, real *noise, real *excess) {
     total_weight += weight[q];
   }
   *noise /= total_weight;
-  *excess = ratio(positive(along), vsqrt(own) * vsqrt(own + averaged));
+  *excess = ratio(positive(along), vsqrt(own) * vsqrt(own + averaged) + total_weight * faint);
 }
 
 /* (div v)^2 / |grad v|^2, up to 1: near 1 in a shock, and near 0 in a vortex. It fades where the
@@ -115,7 +116,7 @@ KERNEL(resistivity_and_speeds) {
   totals[ALONG_RATE] = vmax(totals[ALONG_RATE], vsqrt(to_speed * mean_square[1]) / h);
 
   real noise, excess;
-  current_noise(a, b, &noise, &excess);
+  current_noise(a, b, 1e-16 * mean_square[0] / (h * h), &noise, &excess);
   const real beyond_sound = vmin(fast - gas.c[SOUND], h / a->tau);
   const real carriers = gas.c[SPEED] + 10 * beyond_sound * compression(a, b, 0.01 * beyond_sound / h);
   const real speed = carriers * excess + h * vsqrt(to_speed * noise);
