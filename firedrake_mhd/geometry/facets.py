@@ -11,6 +11,7 @@ from mpi4py import MPI
 from ..errors import as_point
 from . import reference
 from .cells import Cells
+from .layout import flat_indices
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class BoundaryFacets:
         exterior = mesh.exterior_facets
         columns = exterior.facet_cell.ravel()
         mine = (columns >= 0) & (columns < mesh.cell_set.size)
-        self.cells = (columns[mine, None] * layers + np.arange(layers)).ravel()
+        self.cells = flat_indices(columns[mine], layers)
         sides = exterior.local_facet_dat.data_ro_with_halos.ravel()
         self.sides = np.repeat(sides[mine].astype(int), layers)
         tagged: dict[int | str, np.ndarray] = {}
