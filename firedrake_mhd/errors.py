@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 import numbers
 import pickle
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+
+_PATIENCE = 20  # Seconds that a rank which has failed waits for the others.
 
 
 class SetupError(ValueError):
@@ -58,6 +61,16 @@ def on_all_ranks(comm: MPI.Comm) -> Iterator[None]:
     faults = [each for each in errors if not isinstance(each, StepRefused)]
     # All ranks have to retry with the same step.
     raise faults[0] if faults else min(filter(None, shared), key=lambda refusal: refusal.shrink)
+
+
+def completes(request: MPI.Request) -> bool:
+    """Wait a while for the other ranks, which may be waiting elsewhere for one that has failed."""
+    deadline = time.monotonic() + _PATIENCE
+    while not request.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.001)
+    return True
 
 
 def _portable(error: Exception, rank: int) -> Exception:

@@ -5,12 +5,20 @@ from __future__ import annotations
 import dataclasses
 import json
 import numbers
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from petsctools import flatten_parameters
 
 from .errors import SetupError, checked_number
+
+# The value of such a PETSc option can be Python to import, or a file to write.
+_NAMES_A_RESOURCE = re.compile("python|view|monitor|converged_r|file|dir|dump|save|dll|debug", re.I)
+_TO_THE_SCREEN = re.compile(r"(ascii)?(::\w+)?")
+# Numbers, lists and the names of methods. hypre has some like "symmetric-SOR/Jacobi".
+_PLAIN_VALUE = re.compile(r"[-+.,\deE]*|[\w+,-]+(/Jacobi)?")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -71,6 +79,8 @@ def from_storage(stored: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
                 f"pass {name}=... to from_checkpoint again"
             )
     values = dict(stored["values"])
+    if "solver_parameters" not in overrides:
+        _check_harmless(values.get("solver_parameters", {}), values["options_prefix"])
     for name in ("field_family", "field_degree"):
         if overrides.get(name) not in (None, values[name]):
             raise SetupError(
@@ -79,6 +89,18 @@ def from_storage(stored: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
             )
     element = {name: values[name] for name in ("field_family", "field_degree")}
     return {**values, **overrides, **element}
+
+
+def _check_harmless(parameters: Mapping[str, Any], prefix: str) -> None:
+    """Anyone may have written the checkpoint."""
+    for name, value in flatten_parameters(parameters).items():
+        entries = value if isinstance(value, list) else [] if value is None else [value]
+        allowed = _TO_THE_SCREEN if _NAMES_A_RESOURCE.search(prefix + name) else _PLAIN_VALUE
+        if not allowed.fullmatch(",".join(map(str, entries))):
+            raise SetupError(
+                f"the checkpoint has the PETSc option {name!r:.60} with {value!r:.60}, which could "
+                "run code or write a file: pass solver_parameters=... to from_checkpoint again"
+            )
 
 
 def _plain_number(value: Any) -> Any:

@@ -6,6 +6,7 @@ import dataclasses
 import inspect
 import math
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -28,18 +29,22 @@ from .magnetic.solve.options import Options
 from .magnetic.step import MagneticStep
 from .model.gas import IsothermalGas
 from .output import checkpoint_file
-from .output.base import Journal, Output
+from .output.base import Output
+from .output.journal import Journal
 from .output.loop import advance
 from .output.schedule import same_time
+from .output.untrusted import naming_damage
 from .physics.bath import Bath
 from .physics.bound_terms import BoundTerm
-from .physics.gathering import bind_gravity, bind_terms, ohm_terms
+from .physics.gathering import applied_fields, bind_gravity, bind_terms, ohm_terms
 from .splitting import Clock, StrangSplitting
 from .state import State, StateView
+from .support.compiling import announcing_compilation
 from .support.files import checked_path
 from .support.heap import destroy_dropped, forget, release_freed_memory
 
 _CHECKED_TOTALS = ("mass", "total_energy", "magnetic_energy")
+_SILENT_SECONDS = 3  # A kernel for a changed number in an expression is not worth a line.
 
 
 class Simulation:
@@ -102,15 +107,16 @@ class Simulation:
         """Go on from a file that :class:`Checkpoint` wrote, on any number of ranks.
 
         Args:
-            path: The checkpoint. Firedrake runs code that is stored in it, so it must be trusted.
+            path: The checkpoint.
             make_problem: Builds the :class:`Problem` again, on the stored mesh that it is given.
             comm: The ranks that take part.
             **options: The keywords of :class:`Simulation`. The stored values are the defaults.
-                An Euler solver of one's own is not stored, and has to be given again.
+                An Euler solver of one's own has to be given again, and so have `solver_parameters`
+                that name a Python class or a file.
 
         Raises:
-            SetupError: If the file is missing, damaged or of a newer format, or if the problem
-                has other components, another gas or another permeability than the stored one.
+            SetupError: If the file is missing, damaged, altered or of a newer format, or if the
+                problem has other components, another gas or another permeability.
         """
         signature = inspect.signature(Simulation)
         signature.bind(None, **options)
@@ -118,10 +124,11 @@ class Simulation:
             raise SetupError("make_problem must be a function from a mesh to a Problem")
         stored = checkpoint_file.Stored(checked_path(path), comm)
         description = stored.description
-        keywords = settings.from_storage(description["settings"], options)
-        if "euler" not in options:
-            keywords["euler"] = GraphViscosity(**keywords["euler"])
-        arguments = signature.bind(None, **keywords)
+        with naming_damage(f"the checkpoint {path}"):
+            keywords = settings.from_storage(description["settings"], options)
+            if "euler" not in options:
+                keywords["euler"] = GraphViscosity(**keywords["euler"])
+            arguments = signature.bind(None, **keywords)
         arguments.apply_defaults()
         problem = make_problem(stored.mesh)
         stored.check_problem(problem)
@@ -187,6 +194,10 @@ class Simulation:
 
     def _set_up(self, problem: Problem, keywords: Mapping[str, Any], initialise: bool) -> None:
         """Build everything but the history, and the initial field only if asked."""
+        with announcing_compilation("the set-up", sys.stderr, _SILENT_SECONDS):
+            self._build(problem, keywords, initialise)
+
+    def _build(self, problem: Problem, keywords: Mapping[str, Any], initialise: bool) -> None:
         if not isinstance(problem, Problem):
             raise SetupError(f"Simulation takes a Problem, not {type(problem).__name__}")
         chosen = self._settings = settings.checked(keywords)
@@ -217,7 +228,7 @@ class Simulation:
             self._magnetic,
             gravity,
             limits,
-            inflows=inflows,
+            drivers=[*inflows, *applied_fields(problem, unknowns)],
             terms=terms,
             bath=Bath(problem.gas, unknowns) if isinstance(problem.gas, IsothermalGas) else None,
         )
@@ -296,8 +307,9 @@ class Simulation:
     ) -> dict[str, np.ndarray]:
         """Advance to exactly the time `until`. It can be called again to go on.
 
-        Ctrl-C, SIGTERM and SIGUSR1, on any rank, stop the run after the present step and write its
-        checkpoints. Ctrl-C then raises KeyboardInterrupt on all ranks, and the others SystemExit.
+        A signal such as Ctrl-C, SIGTERM or SIGHUP, on any rank, stops the run after the present
+        step and writes its checkpoints. Ctrl-C then raises KeyboardInterrupt on all ranks, and the
+        others SystemExit. An exception writes the checkpoints too, with the last good state.
 
         Args:
             until: The final time.
@@ -342,13 +354,12 @@ class Simulation:
         if type(chosen["euler"]) is GraphViscosity:
             chosen["euler"] = dataclasses.asdict(chosen["euler"])
         description = {
-            "identity": self._journal.identity,
             "settings": settings.for_storage(chosen),
             "clock": dataclasses.asdict(self.splitting.clock),
             "totals": {name: present[name] for name in _CHECKED_TOTALS},
         }
-        state = self.splitting.state
-        checkpoint_file.save(path, self.problem, state, description, self.history)
+        state, identity = self.splitting.state, self._journal.identity
+        checkpoint_file.save(path, self.problem, state, identity, description, self.history)
 
     def _report_unused_options(self) -> None:
         unused = self._magnetic.unused_options()

@@ -10,8 +10,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from .discrete.boundary.inflow_steps import resolving_step
-from .discrete.boundary.states import BoundaryState
+from .discrete.drivers import Driver, resolving_step
 from .errors import SolverError, StepRefused, on_all_ranks
 from .euler.protocol import EulerStepper
 from .magnetic.step import MagneticStep, StepReport
@@ -63,11 +62,11 @@ class StrangSplitting:
         gravity: BoundTerm | None,
         limits: StepLimits,
         *,
-        inflows: Sequence[BoundaryState] = (),
+        drivers: Sequence[Driver] = (),
         terms: Sequence[BoundTerm] = (),
         bath: Bath | None = None,
     ) -> None:
-        self._inflows, self._terms, self._bath = inflows, terms, bath
+        self._drivers, self._terms, self._bath = drivers, terms, bath
         self._objection: str | None = None  # What has been shortening the steps.
         self.state, self.clock = state, Clock()
         self._euler, self._magnetic, self._gravity, self._limits = euler, magnetic, gravity, limits
@@ -144,9 +143,9 @@ class StrangSplitting:
         dt = min(clock.caution * stable, clock.change_limit, limits.max_dt or math.inf)
         if limits.max_fast_courant is not None:
             dt = min(dt, 0.98 * limits.max_fast_courant / self._magnetic.wave_rates().fast)
-        for inflow in self._inflows:
+        for driver in self._drivers:
             span = min(dt, until - clock.time)
-            if (resolving := resolving_step(inflow, clock.time, span)) < span:
+            if (resolving := resolving_step(driver, clock.time, span)) < span:
                 dt = resolving
         return stable, dt
 

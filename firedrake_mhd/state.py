@@ -13,8 +13,8 @@ from .discrete.nodal import at_nodes, conserved_values, nodal_function, primitiv
 from .discrete.problem import Problem
 from .discrete.spaces import FieldSpaces
 from .errors import SetupError, refuse_if_any
+from .model.names import built_in_quantities, checked_name
 from .model.primitive import tracer_expressions
-from .model.terms import checked_name
 
 # The budgets of every problem. Checkpoints of formats 1 and 2 rely on the order.
 BUDGETS = (
@@ -98,13 +98,24 @@ class State:
 
         Call it in the term's `bind`. Its name becomes that of a quantity.
         """
-        if checked_name("a field", name) in self.fields or hasattr(self.view, name):
+        if checked_name("a field", name) in built_in_quantities(self.spaces.cells.geometry):
+            raise SetupError(
+                f"{name!r} is a built-in quantity already: call the tracer or the field "
+                f"'own_{name}', which is also its name in a file of an earlier release"
+            )
+        if name in self.fields or hasattr(self.view, name):
             raise SetupError(f"there is a field {name!r} already: choose another name")
         mesh = self.spaces.cells.mesh
         plain = isinstance(function, fd.Function) and len(function.subfunctions) == 1
         if not plain or function.function_space().mesh() is not mesh:
             raise SetupError(f"the field {name!r} must be one Function on the problem's mesh")
         self.added_fields[name] = function
+
+    def add_budget(self, column: str) -> None:
+        """Start a term's own column of the history."""
+        if column in (*self.budgets, "newton_iterations", "krylov_iterations"):
+            raise SetupError(f"the history has {column!r} already: give the term another `name`")
+        self.budgets[column] = 0.0
 
     def record_inflow(self, *, mass: float = 0.0, energy: float = 0.0) -> None:
         """Add what entered through this rank's part of the boundary to the history's budgets."""

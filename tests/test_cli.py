@@ -15,7 +15,8 @@ from firedrake_mhd.__main__ import main
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import SHAPES, box
 from firedrake_mhd.cli.arguments import parse
-from firedrake_mhd.cli.memory import memory_limit, needed_memory
+from firedrake_mhd.cli.memory import needed_memory
+from firedrake_mhd.support.memory import memory_limit
 
 COMMAND = (sys.executable, "-m", "firedrake_mhd")
 WAVE = "run alfven-wave --shape interval --cells 16"

@@ -90,7 +90,7 @@ def test_edited_results_are_set_aside_and_the_run_goes_on(command, folder, name,
     changed = {k: v for k, v in contents(folder).items() if k.startswith(Path(name).stem)}
     status, err = command("restart", folder, "--until", 0.15)
     assert status == 0 and err.count("\n") == 1 and "earlier-1" in err
-    assert contents(folder / "earlier-1") == changed
+    assert contents(folder / "earlier-1") == changed | {"run.json": contents(RELEASED)["run.json"]}
     assert table(folder)["time"].tolist() == [0, 0.05, 0.1, 0.15]
     assert frame_times(folder / "solution.pvd")[-2:] == [0.1, 0.15]
 

@@ -10,6 +10,7 @@ import pytest
 import firedrake_mhd as mhd
 import measures
 from experiments import GAS
+from firedrake_mhd.analysis import sampling
 from firedrake_mhd.cases.case import SHAPES, box
 from problems import largest, swirl
 
@@ -80,7 +81,7 @@ def test_bad_grids_are_named(values, keywords, message):
 
 
 @pytest.mark.ranks(1, 3)
-def test_a_grid_has_its_coordinates_and_marks_what_is_outside():
+def test_a_grid_has_its_coordinates_and_marks_what_is_outside(monkeypatch):
     mesh = fd.UnitSquareMesh(6, 6)
     x, y = fd.SpatialCoordinate(mesh)
     initial = mhd.Primitive(
@@ -93,8 +94,18 @@ def test_a_grid_has_its_coordinates_and_marks_what_is_outside():
     np.testing.assert_allclose(grid["density"], np.where(x < 1, 1 + x + 2 * y, np.nan))
     np.testing.assert_allclose(grid["magnetic_field"][:4, :, 0], y[:4])
     assert grid.variables["magnetic_field"][0] == ("x", "y", "component")
-    with pytest.raises(mhd.SetupError, match="product of at most"):
-        mhd.sample_grid(simulation, "density", 10**6)
+    for count in (10**6, 10**200):
+        with pytest.raises(mhd.SetupError, match="points.* needs about .* GB"):
+            mhd.sample_grid(simulation, "density", count)
+        with pytest.raises(mhd.SetupError, match="points.* needs about .* GB"):
+            mhd.sample_line(simulation, "density", (0, 0), (1, 1), count=count**2)
+
+    # Many points go in pieces, of which the last is not full.
+    monkeypatch.setattr(sampling, "_PIECE", 17)
+    again = mhd.sample_grid(simulation, ["density", "magnetic_field"], (8, 5), upper=(2, 1))
+    np.testing.assert_equal((again.values, again.inside), (grid.values, grid.inside))
+    found = mhd.sample(simulation, "density", np.column_stack([x.ravel(), y.ravel()]))
+    np.testing.assert_allclose(found, grid["density"].ravel(), rtol=1e-14)
 
 
 def blast(mesh, **keywords):

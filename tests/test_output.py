@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import uuid
 import xml.etree.ElementTree as ElementTree
 
 import firedrake as fd
@@ -185,9 +186,10 @@ def test_frames_hold_the_fields_on_periodic_meshes(tmp_path, shape):
 
 def test_progress_is_plain_lines_in_a_file_and_one_line_on_a_terminal(capsys, monkeypatch):
     simulation = wave()
-    simulation.run(0.2, outputs=[mhd.Progress(wall_interval=1e-9)])
+    simulation.step()  # Which may compile.
+    simulation.run(0.3, outputs=[mhd.Progress(wall_interval=1e-9)])
     lines = capsys.readouterr().out.split("\n")[:-1]
-    assert len(lines) == simulation.steps
+    assert len(lines) == simulation.steps - 1
     assert lines[-1].startswith("100%") and lines[-1].endswith("0:00:00 left")
     assert not any("\r" in line for line in lines)
 
@@ -200,6 +202,28 @@ def test_progress_is_plain_lines_in_a_file_and_one_line_on_a_terminal(capsys, mo
             shown += os.read(screen, 4096)
     os.close(screen)
     assert shown.count(b"\n") == 1 and b"\r100%" in shown
+
+
+def test_progress_says_so_when_and_only_when_a_run_has_to_compile(capsys, tmp_path):
+    simulation = wave()
+    simulation.run(0.05, outputs=[mhd.VTK(tmp_path / "a.pvd")])
+    # No cache has a kernel with this number in it.
+    unseen = {"new": simulation.state.density * (1 + uuid.uuid4().int / 2**128)}
+    for until, count in ((0.1, 1), (0.15, 0)):
+        frames = mhd.VTK(tmp_path / "b.pvd", expressions=unseen)
+        simulation.run(until, outputs=[frames, mhd.Progress()])
+        out, err = capsys.readouterr()
+        assert out.count("Compiling kernels") == count and "wrapper" not in out + err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_first_set_up_says_once_that_it_compiles(launch, tmp_path, ranks):
+    code = "import run_legs; run_legs.started()"
+    options = {"cwd": os.path.dirname(__file__), "env": {"PYOP2_CACHE_DIR": str(tmp_path)}}
+    for count in (1, 0):
+        result = launch(sys.executable, "-c", code, ranks=ranks, **options)
+        assert (result.stdout, result.stderr.count("Compiling kernels")) == ("", count)
 
 
 @pytest.mark.slow_except("1ranks")
@@ -222,12 +246,12 @@ def test_a_signal_on_one_rank_or_the_wall_time_ends_with_a_checkpoint(shared_pat
 
         with pytest.raises(ending):
             simulation.run(10, outputs=[*outputs, send])
-        assert simulation.steps == start + 2
+        assert simulation.steps == start + 1
         assert mhd.Simulation.from_checkpoint(path, WAVE.problem).time == simulation.time
     assert [signal.getsignal(number) for number in endings] == handlers
 
     simulation.run(np.inf, outputs=outputs, wall_time=0)
-    assert mhd.Simulation.from_checkpoint(path, WAVE.problem).steps == simulation.steps == 7
+    assert mhd.Simulation.from_checkpoint(path, WAVE.problem).steps == simulation.steps == 4
     assert frame_times(shared_path / "a.pvd") == [0]
 
 

@@ -1,6 +1,7 @@
 """Bad input, and the initial field."""
 
 import dataclasses
+import warnings
 
 import firedrake as fd
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from experiments import GAS
+from firedrake_mhd.cases.case import SHAPES
 from problems import small_mesh
 
 REST = mhd.Primitive(density=1, velocity=(0, 0), pressure=1, magnetic_field=(1, 0))
@@ -130,11 +132,36 @@ def test_a_jump_that_cuts_cells_starts_clean_and_keeps_its_flux():
         assert flux == pytest.approx(0.75, rel=2e-3)
 
 
+@pytest.mark.slow_except("1ranks-triangle", "1ranks-interval")
+@pytest.mark.ranks(1, 2)
+@pytest.mark.parametrize("shape", list(SHAPES))
+def test_no_guide_field_hides_a_divergence_or_makes_one(shape):
+    mesh = small_mesh(shape, periodic=True)
+    x, guide = 2 * fd.pi * fd.SpatialCoordinate(mesh)[0], fd.Constant((0, 0, 0))
+    sizes = fd.Constant((0, 0, 0))
+    field = guide + fd.as_vector([size * fd.sin(x) for size in sizes])
+    problem = mhd.Problem(
+        mesh, initial=REST.replace(velocity=(0, 0, 0), magnetic_field=field), gas=GAS
+    )
+    for uniform in ((0, 0, 0), (0, 0, 30), (1e3, 2e3, 3e3)):
+        guide.assign(uniform)
+        # A component across the mesh hides nothing even if it varies.
+        sizes.assign((1, 0, 30 * (SHAPES[shape] < 3)))
+        with pytest.raises(mhd.SetupError, match="not solenoidal"):
+            mhd.Simulation(problem)
+    # The second is as small as the rounding of data in single precision.
+    for harmless in ((0, 0, 1), (1e-4, 0, 0)):
+        sizes.assign(harmless)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", ".*not solenoidal")
+            assert mhd.Simulation(problem).diagnostics()["weak_divergence"] < 1e-12
+
+
 def test_a_field_that_has_to_be_changed_draws_a_warning():
     mesh = fd.UnitSquareMesh(6, 6)
-    x, _ = fd.SpatialCoordinate(mesh)
+    x, y = fd.SpatialCoordinate(mesh)
     with pytest.warns(UserWarning, match="not solenoidal"):
-        simulation = mhd.Simulation(build(mesh, REST.replace(magnetic_field=(1 + 0.5 * x, 0))))
+        simulation = mhd.Simulation(build(mesh, REST.replace(magnetic_field=(y + 0.15 * x, 0))))
     assert simulation.diagnostics()["weak_divergence"] < 1e-12
     with pytest.warns(UserWarning, match="not normal"):
         mhd.Simulation(

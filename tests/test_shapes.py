@@ -71,6 +71,7 @@ def test_a_wind_blows_along_each_solid_between_its_named_walls(periodic):
         assert largest(simulation.state.velocity.dat.data_ro - (0, 0, 2)) < 1e-9
 
 
+@pytest.mark.ranks(1, 2)
 def test_bad_shapes_are_refused():
     for message, build in {
         "two entries, or all three": lambda: mhd.box_mesh((3, 3), (0, 0, 0), (1, 1, 1)),
@@ -81,6 +82,18 @@ def test_bad_shapes_are_refused():
         "along the axis": lambda: mhd.cylinder_mesh(8, 1, length=1),
         "needs a length": lambda: mhd.cylinder_mesh(8, 1, periodic=True),
         "outer": lambda: mhd.annulus_mesh((2, 8), 2, 1),
+        r"1.00e\+18 cells needs": lambda: mhd.box_mesh((10**6,) * 3, (0, 0, 0), (1, 1, 1)),
+        r"9.00e\+400 cells needs": lambda: mhd.box_mesh((9, 10**400), (0, 0), (1, 1)),
+        r"7.50e\+17 cells needs": lambda: mhd.cylinder_mesh(10**9, 1),
+        r"1.20e\+10 cells needs": lambda: mhd.cylinder_mesh((4, 10**9), 1, length=1),
+        r"1.00e\+14 cells needs": lambda: mhd.annulus_mesh((10**7, 10**7), 1, 2),
+        "in x is inf": lambda: mhd.box_mesh((3, 3), (-1e308, 0), (1e308, 1)),
+        "in y.*another unit": lambda: mhd.box_mesh((3, 3), (0, 0), (1, 1e-300)),
+        "in x.*round-off": lambda: mhd.box_mesh((64, 3), (1e15, 0), (1e15 + 1, 1)),
+        "diameter.*another unit": lambda: mhd.cylinder_mesh(8, 1e200),
+        "the axis.*another unit": lambda: mhd.cylinder_mesh((8, 2), 1, length=1e-200),
+        "in radius.*round-off": lambda: mhd.annulus_mesh((4, 8), 1, 1 + 1e-14),
+        "in angle.*round-off": lambda: mhd.annulus_mesh((4, 8), 1e-20, 1),
     }.items():
         with pytest.raises(mhd.SetupError, match=message):
             build()

@@ -140,9 +140,9 @@ def test_bad_files_are_named(tmp_path):
     with pytest.raises(mhd.SetupError, match="use Simulation.from_checkpoint"):
         mhd.load(stored)
     with h5py.File(path, "r+") as file:
-        file["snapshots"].attrs["format"] = 2
+        file["snapshots"].attrs["format"] = 99
     with pytest.raises(mhd.SetupError, match="too new"):
         mhd.load(path)
     path.write_bytes(path.read_bytes()[:5000])
-    with pytest.raises(mhd.SetupError, match="cannot read .*truncated"):
+    with pytest.raises(mhd.SetupError, match="is truncated or damaged"):
         mhd.load(path)

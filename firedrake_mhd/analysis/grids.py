@@ -15,10 +15,8 @@ from numpy.typing import ArrayLike
 from ..discrete.gridded import checked_box
 from ..errors import SetupError
 from .quantities import expression_of
-from .sampling import sample
+from .sampling import check_room_for_samples, in_pieces
 from .solution import Solution
-
-_MOST_POINTS = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -63,9 +61,12 @@ def sample_grid(
     Args:
         simulation: Whose present state to sample, or a loaded :class:`Frame`.
         quantities: A name such as "density", several, or a dictionary of names or UFL.
-        shape: The number of cells in each direction, or one for all. At most 2e8 in all.
+        shape: The number of cells in each direction, or one for all.
         lower: The least coordinates of the grid's box. The default is the mesh's.
         upper: The greatest.
+
+    Raises:
+        SetupError: If the arrays, which every rank gets, would not fit in the memory.
     """
     cells = simulation.problem.discrete.cells
     if not isinstance(quantities, Mapping):
@@ -73,12 +74,17 @@ def sample_grid(
         quantities = {q if isinstance(q, str) else f"value_{k}": q for k, q in enumerate(given)}
     expressions = {name: expression_of(simulation, q) for name, q in quantities.items()}
     counts: Any = [shape] * cells.dimension if isinstance(shape, numbers.Integral) else shape
-    is_whole = np.shape(counts) == (cells.dimension,) and np.asarray(counts).dtype.kind in "iu"
-    if not is_whole or min(counts) < 1 or math.prod(map(int, counts)) > _MOST_POINTS:
+    is_whole = np.shape(counts) == (cells.dimension,) and all(
+        isinstance(count, numbers.Integral) and int(count) > 0 for count in counts
+    )
+    if not is_whole:
         raise SetupError(
-            f"shape must be {cells.dimension} positive whole numbers, with a product of at most "
-            f"{_MOST_POINTS:.0e}, not {shape!r:.60}"
+            f"shape must be {cells.dimension} positive whole numbers, not {shape!r:.60}"
         )
+    counts = tuple(map(int, counts))
+    total, widths = math.prod(counts), [math.prod(e.ufl_shape) for e in expressions.values()]
+    # The mask takes a byte a point, and in 1D the coordinates count too.
+    check_room_for_samples(cells.comm, total, sum(widths) + 1 / 8 + 2 * (cells.dimension == 1))
     box = [
         own if end is None else end
         for end, own in zip((lower, upper), cells.bounding_box(), strict=True)
@@ -88,18 +94,21 @@ def sample_grid(
         np.linspace(ends[0], ends[1], 2 * n + 1)[1::2]
         for ends, n in zip(bounds, counts, strict=True)
     ]
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, cells.dimension)
+
+    def places_of(rows: slice) -> np.ndarray:
+        indices = np.unravel_index(np.arange(rows.start, rows.stop), counts)
+        return np.column_stack([axis[index] for axis, index in zip(axes, indices, strict=True)])
+
     columns = [
         e[index] if index else e for e in expressions.values() for index in np.ndindex(e.ufl_shape)
     ]
-    inside, *found = sample(
-        simulation, ufl.as_vector([simulation.state.density, *columns]), points
-    ).T
-    values = {}
-    for name, expression in expressions.items():
-        own = [found.pop(0) for _ in np.ndindex(expression.ufl_shape)]
-        values[name] = np.stack(own, axis=-1).reshape(*counts, *expression.ufl_shape)
+    together = ufl.as_vector([simulation.state.density, *columns])
+    values = {name: np.empty((*counts, *e.ufl_shape)) for name, e in expressions.items()}
+    inside = np.empty(counts, dtype=bool)
+    for rows, piece in in_pieces(cells.mesh, together, total, places_of):
+        density, *blocks = np.hsplit(piece, np.cumsum([1, *widths])[:-1])
+        inside.reshape(-1, 1)[rows] = np.isfinite(density)
+        for array, block in zip(values.values(), blocks, strict=True):
+            array.reshape(total, -1)[rows] = block
     coordinates = dict(zip(cells.geometry.component_names, axes, strict=False))
-    return GridSample(
-        values, coordinates, np.isfinite(inside).reshape(counts), bounds, simulation.time
-    )
+    return GridSample(values, coordinates, inside, bounds, simulation.time)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import numbers
+from collections.abc import Callable, Iterator
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -10,8 +13,11 @@ from numpy.typing import ArrayLike
 
 from ..discrete.points import at_points
 from ..errors import SetupError
+from ..support.memory import check_fits
 from .quantities import expression_of
 from .solution import Solution
+
+_PIECE = 2**18  # Points that are located at once. Firedrake takes some 500 bytes for each.
 
 
 def sample(simulation: Solution, quantity: Any, points: ArrayLike) -> np.ndarray:
@@ -28,9 +34,29 @@ def sample(simulation: Solution, quantity: Any, points: ArrayLike) -> np.ndarray
     mesh = simulation.problem.mesh
     expression = expression_of(simulation, quantity)
     places = _checked_points(points, mesh.geometric_dimension)
-    if not len(places):
-        return np.empty((0, *expression.ufl_shape))
-    return mesh.comm.bcast(at_points(mesh, expression, places[: 0 if mesh.comm.rank else None]))
+    check_room_for_samples(mesh.comm, len(places), math.prod(expression.ufl_shape))
+    values = np.empty((len(places), *expression.ufl_shape))
+    for rows, piece in in_pieces(mesh, expression, len(places), places.__getitem__):
+        values[rows] = piece
+    return values
+
+
+def in_pieces(
+    mesh: Any, expression: Any, count: int, places_of: Callable[[slice], np.ndarray]
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """The rows and the values of some points at a time, on every rank."""
+    for start in range(0, count, _PIECE):
+        rows = slice(start, min(start + _PIECE, count))
+        places = places_of(slice(0, 0) if mesh.comm.rank else rows)
+        yield rows, mesh.comm.bcast(at_points(mesh, expression, places))
+
+
+def check_room_for_samples(comm: Any, count: int, width: float) -> None:
+    """Refuse so many rows of so many doubles, if every rank cannot have them."""
+    needed = comm.size * count * math.ceil(8 * width)
+    each = " on every rank" * (comm.size > 1)
+    subject = f"a sample of {Decimal(count):.3g} points{each}"
+    check_fits(comm, needed, subject, "ask for fewer points or quantities")
 
 
 def sample_line(
@@ -51,6 +77,8 @@ def sample_line(
     if not isinstance(count, numbers.Integral) or count < 2:
         raise SetupError(f"count must be a whole number, at least 2, not {count!r}")
     first, last = _checked_points([start, end], simulation.problem.mesh.geometric_dimension)
+    width = 2 * len(first) + math.prod(expression_of(simulation, quantity).ufl_shape)
+    check_room_for_samples(simulation.problem.mesh.comm, int(count), width)
     points = np.linspace(first, last, count)
     return points, sample(simulation, quantity, points)
 

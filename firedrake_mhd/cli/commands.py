@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 import shlex
+import sys
 import time
 from decimal import Decimal
 from pathlib import Path
@@ -18,7 +19,9 @@ from ..errors import SetupError, SolverError, checked_number
 from ..euler.solver import GraphViscosity
 from ..output import Progress
 from ..output.base import Output
+from ..output.checkpoint import DEFAULT_WALL_INTERVAL
 from ..simulation import Simulation
+from ..support.compiling import announcing_compilation
 from ..support.files import WriteError, on_first_rank
 from ..support.toolchain import check_toolchain
 from .arguments import ELEMENT_FLAGS, PROGRAM, SCHEME_FLAGS, describe
@@ -26,7 +29,7 @@ from .folder import CHECKPOINT, PICTURE, Plan, check_folder, folder_to_restart, 
 from .memory import check_memory
 from .summary import Stopwatch, node_count, summary
 
-_FRAMES, _SECONDS_BETWEEN_CHECKPOINTS = 10, 600
+_FRAMES = 10
 
 
 def list_cases(options: dict[str, Any]) -> None:
@@ -45,14 +48,15 @@ def run(options: dict[str, Any]) -> None:
     check_toolchain(comm)
     schedules: dict[str, dict[str, Any]] = {
         "frame": {"interval": float(Decimal(repr(case.until)) / _FRAMES)},
-        "checkpoint": {"wall_interval": _SECONDS_BETWEEN_CHECKPOINTS},
+        "checkpoint": {"wall_interval": DEFAULT_WALL_INTERVAL},
     }
     plan, folder = Plan(name, case, schedules), _path(options.get("output", f"output/{name}"))
     plan.reschedule(options)
     outputs = plan.outputs(folder, overwrite)
     with holding(folder, comm):
         on_first_rank(comm, lambda: check_folder(folder, overwrite))
-        simulation = Simulation(case.problem(case.mesh()), **_keywords(options))
+        with announcing_compilation("the set-up", sys.stdout):
+            simulation = Simulation(case.problem(case.mesh()), **_keywords(options))
         _advance(simulation, plan, folder, outputs, deadline)
 
 
@@ -66,9 +70,10 @@ def restart(options: dict[str, Any]) -> None:
         plan.reschedule(options)
         outputs = plan.outputs(folder, overwrite=False)
         check_memory(plan.case, comm)
-        simulation = Simulation.from_checkpoint(
-            folder / CHECKPOINT, plan.problem, **_keywords(options)
-        )
+        with announcing_compilation("the set-up", sys.stdout):
+            simulation = Simulation.from_checkpoint(
+                folder / CHECKPOINT, plan.problem, **_keywords(options)
+            )
         if plan.case.until < simulation.time:
             raise SetupError(
                 f"the checkpoint is at t = {simulation.time:.9g}, past --until {plan.case.until:g}"

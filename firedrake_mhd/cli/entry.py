@@ -56,7 +56,7 @@ def _status_of(arguments: Sequence[str]) -> int:
         options = parse(arguments)
         _COMMANDS[options.pop("command")](options)
     except (SetupError, SolverError, OSError) as error:
-        _complain("error", error)
+        _complain("error", ". ".join([str(error), *getattr(error, "__notes__", ())]))
         is_shared = isinstance(error, SetupError | SolverError | WriteError)
         if not is_shared and MPI.COMM_WORLD.size > 1:
             raise  # Perhaps on this rank alone, and an uncaught exception ends all.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import json
 import os
 import warnings
@@ -19,8 +18,10 @@ from ..cases import CASES, Case
 from ..discrete.problem import Problem
 from ..errors import SetupError
 from ..output import CSV, VTK, Checkpoint, Snapshots
-from ..output.base import FileOutput, Journal, Output, Run
+from ..output.base import Output, Run
+from ..output.file_output import FileOutput
 from ..output.frames import FrameIndex
+from ..output.journal import Journal
 from ..output.schedule import Schedule
 from ..support.claims import claimed
 from ..support.files import make_writable_folder, naming_failures, on_first_rank, write_atomically
@@ -94,10 +95,6 @@ def load_plan(folder: Path) -> Plan:
         raise SetupError(f"cannot read {folder / PLAN}: it has no entry {error}") from None
     except (OSError, ValueError, TypeError) as error:
         raise SetupError(f"cannot read {folder / PLAN}: {error}") from None
-    if not (folder / CHECKPOINT).is_file():
-        raise SetupError(
-            f"{folder} has no {CHECKPOINT} to go on from: start afresh with run --overwrite"
-        )
     for name, value in dataclasses.asdict(case).items():
         if name not in entries["parameters"]:
             warnings.warn(f"{folder / PLAN} has no {name}, so it is {value!r}", stacklevel=1)
@@ -114,6 +111,10 @@ def folder_to_restart(path: Path) -> Path:
         )
     if not os.path.isfile(folder / PLAN):
         raise SetupError(f"{folder} is not the output folder of a run: it has no {PLAN}")
+    if not os.path.isfile(folder / CHECKPOINT):
+        raise SetupError(
+            f"{folder} has no {CHECKPOINT} to go on from: start afresh with run --overwrite"
+        )
     return folder
 
 
@@ -154,8 +155,12 @@ class Opening(Output):
         self._folder, self._plan, self._files = folder, plan, files
 
     def _check(self, run: Run) -> None:
-        if run.journal.restarted:
-            on_first_rank(run.comm, lambda: self._set_aside(run.journal))
+        # The checkpoint has all that a restart needs, and the user's edits must not be lost.
+        for file in self._files:
+            file._keeps_unknown = run.journal.restarted
+
+    def _keep(self, run: Run) -> None:
+        on_first_rank(run.comm, lambda: self._keep_the_rest(run))
 
     def _open(self, run: Run) -> None:
         on_first_rank(run.comm, lambda: self._record(run.journal))
@@ -163,24 +168,11 @@ class Opening(Output):
     def _write(self, run: Run) -> None:
         pass
 
-    def _set_aside(self, journal: Journal) -> None:
-        """The checkpoint has all that a restart needs, and the user's edits must not be lost."""
-        changed = [file for file in self._files if not file._can_continue(journal)]
-        paths = [path for file in changed for path in file._existing()]
-        if not paths:
-            return
-        places = (self._folder / f"earlier-{number}" for number in itertools.count(1))
-        place = next(place for place in places if not os.path.lexists(place))
-        with naming_failures(place):
-            place.mkdir()
-            for path in paths:
-                path.rename(place / path.name)
-        names = " and ".join(path.name + "/" * (place / path.name).is_dir() for path in paths)
-        warnings.warn(
-            f"moved {names} to {place}: the run's files have been changed since it stopped, so it "
-            "goes on with new ones",
-            stacklevel=1,
-        )
+    def _keep_the_rest(self, run: Run) -> None:
+        """This comes after the files' turns, and completes what they have kept."""
+        if run.earlier.is_used(self._folder.absolute()):
+            for name in (PLAN, PICTURE):
+                run.earlier.keep(self._folder.absolute() / name)
 
     def _record(self, journal: Journal) -> None:
         with naming_failures(self._folder):

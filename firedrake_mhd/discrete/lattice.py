@@ -9,8 +9,27 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from ..errors import SetupError
 from .geometry import reference
 from .geometry.cells import Cells
+
+
+def check_has_point_values(name: str, function: fd.Function) -> None:
+    """Refuse a field that cannot be evaluated throughout its cells."""
+    family = function.ufl_element().family()
+    if family in ("Quadrature", "Boundary Quadrature", "HDiv Trace"):
+        raise SetupError(
+            f"frames cannot hold the field {name!r}, whose {family} elements have values at some "
+            "points only: give it discontinuous Lagrange elements"
+        )
+
+
+def shaped(space: Any, shape: tuple[int, ...]) -> Any:
+    """The space of arrays whose entries are in a scalar one."""
+    mesh, element = space.mesh(), space.ufl_element()
+    if len(shape) == 1:
+        return fd.VectorFunctionSpace(mesh, element, dim=shape[0])
+    return fd.TensorFunctionSpace(mesh, element, shape=shape) if shape else space
 
 
 class Lattice:
@@ -24,7 +43,6 @@ class Lattice:
 
     def __init__(self, cells: Cells, degree: int) -> None:
         family = "DG" if cells.simplex else "DQ"
-        self._mesh = cells.mesh
         element = fd.FiniteElement(family, cells.mesh.ufl_cell(), degree, variant="equispaced")
         self.space = fd.FunctionSpace(cells.mesh, element)
         steps = np.array(list(itertools.product(range(degree + 1), repeat=cells.dimension)))
@@ -32,10 +50,13 @@ class Lattice:
         self.points = points[reference.tabulate(self.space, points)[0][..., 0].argmax(axis=0)]
         self.rows = cells.dofs(self.space)
 
-    def vectors(self, width: int, name: str | None = None) -> fd.Function:
+    def function(self, shape: tuple[int, ...], name: str | None = None) -> fd.Function:
+        """A function with an array of that shape at each node."""
+        return fd.Function(shaped(self.space, shape), name=name)
+
+    def vectors(self, width: int) -> fd.Function:
         """A function with `width` values a node."""
-        element = fd.VectorElement(self.space.ufl_element(), dim=width)
-        return fd.Function(fd.FunctionSpace(self._mesh, element), name=name)
+        return self.function((width,))
 
     def evaluate(self, expressions: Sequence[Any]) -> np.ndarray:
         """The values of scalar expressions, (owned cell, node, expression)."""

@@ -25,6 +25,8 @@ from .preconditioners.mass import MassPreconditioner
 _CLEAN = 3e-13  # A weak divergence that needs no correction.
 # Relative corrections. A jump that cuts cells causes small ones in any solenoidal field.
 _WORTH_A_WARNING, _TOO_LARGE = 0.05, 0.25
+# A field that varies by less than this share of itself is uniform, but for the data's rounding.
+_UNIFORM = 1e-5
 
 
 def set_field(
@@ -70,12 +72,24 @@ def set_field(
         area = cells.spacing ** (cells.dimension - 1) * cells.largest_ring
         largest = max(cells.comm.allgather(np.abs(sources).max(initial=0)))
         if not clean or largest > _CLEAN * rms * area:
-            correction = _subtract_gradient(problem, spaces, field[0], sources, size)
-            is_doubtful = primitive.vector_potential is None or correction > _TOO_LARGE * size
+            varying = _varying_norm(spaces, field[0])
+            share = _subtract_gradient(problem, spaces, field[0], sources, size) / (varying or size)
+            is_doubtful = primitive.vector_potential is None or share > _TOO_LARGE
             if is_doubtful and name != "remeshed":
-                _report(cells.comm, name, correction / size)
+                _report(cells.comm, name, share)
     if name == "initial" and boundary.facets.exists(boundary.normal_field_facets):
         _check_normal_walls(problem, spaces, given, size)
+
+
+def _varying_norm(spaces: FieldSpaces, along: fd.Function) -> float:
+    """Of H's part along the mesh, less a uniform field. No other part can have a divergence."""
+    cells, dx = spaces.cells, spaces.dx
+    squared, of_mean = fd.assemble(fd.inner(along, along) * dx), 0.0
+    # A uniform H_r is not solenoidal.
+    for axis in np.eye(cells.dimension)[int(cells.geometry.is_axisymmetric) :]:
+        direction = fd.Constant(axis.reshape(along.ufl_shape))
+        of_mean += fd.assemble(fd.inner(along, direction) * dx) ** 2 / cells.volume
+    return np.sqrt(max(squared - of_mean, _UNIFORM**2 * squared))
 
 
 def _add_projection(
@@ -197,7 +211,7 @@ def _check_normal_walls(problem: Problem, spaces: FieldSpaces, given: Any, size:
 def _report(comm: Any, name: str, correction: float) -> None:
     message = (
         f"the {name} field is not solenoidal: removing its divergence changes it by "
-        f"{correction:.0%}"
+        f"{correction:.0%} of its part that varies along the mesh"
     )
     if correction > _TOO_LARGE:
         raise SetupError(f"{message}. Correct it, or give a vector_potential")

@@ -88,7 +88,7 @@ class OhmsLaw:
         self._heating = {n: get_assembler(f).assemble for n, f in powers.items() if not f.empty()}
         self._applied = [n for n, t in electric_terms.items() if getattr(t, "is_applied", False)]
         for name in self.names:
-            state.budgets[f"{name}_work" if name in self._applied else f"{name}_heating"] = 0.0
+            state.add_budget(f"{name}_work" if name in self._applied else f"{name}_heating")
         self._leaving = self._on_boundary(outside, lifted(s.magnetic_field) * test)
 
     def begin(self, time: float, dt: float) -> None:
@@ -172,14 +172,18 @@ class OhmsLaw:
         return Fields(self._cells.geometry, self._time, self._gas, field, self._state.tracers)
 
     def _electric_fields(self, s: Fields) -> tuple[dict[str, Any], list[tuple[Any, Any]]]:
-        """Those of the terms by name, and those of the patches with their measures."""
+        """Those of the terms by name, and those of the patches with their measures.
+
+        Any that is zero is left out, since its forms would lose their test functions.
+        """
         inside = {name: field(s) for name, field in self._electric.items()}
         vars(s)["normal"], boundary = lifted(ufl.FacetNormal(self._cells.mesh)), []
         for patch in self._patches:
             name = f"the electric field of {patch.name}"
             measure = patch_measure(self._spaces, self._problem.discrete.boundary, patch)
             boundary.append((self._checked(name, patch.field.electric_field, s), measure))
-        return inside, boundary
+        inside = {name: electric for name, electric in inside.items() if not _is_zero(electric)}
+        return inside, [(electric, ds) for electric, ds in boundary if not _is_zero(electric)]
 
     def _checked(self, name: str, coefficient: Any, s: Fields) -> Any:
         components = vector(name, at_fields(name, coefficient, s))
@@ -195,3 +199,7 @@ class OhmsLaw:
         normal = self._cells.geometry.handedness * lifted(ufl.FacetNormal(self._cells.mesh))
         terms = (forms.given_electric_field(electric, normal, test, ds) for electric, ds in fields)
         return sum(terms, ufl.Form([]))
+
+
+def _is_zero(electric: Any) -> bool:
+    return isinstance(electric, ufl.classes.Zero)

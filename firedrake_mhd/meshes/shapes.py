@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from ..errors import SetupError, checked_number
+from ..errors import SetupError, checked_number, on_all_ranks
+from ..support.memory import check_fits
 from .building import build_mesh
 from .grid import Grid
 from .names import name_boundaries
 
 _ROUNDING = 0.13  # Pulls the corners of a disc's inner square in, until three cells share 360°.
+# At least what a cell takes in any run, and a section's cell while the first rank builds it.
+_BYTES_PER_CELL, _BYTES_TO_BUILD = 2000, 500
+_MOST_CELLS = np.iinfo(PETSc.IntType).max // 9  # A quadrilateral has 8 entries in PETSc's cones.
+_RESOLVED = 1e-10  # The least size of a cell over its coordinates, which leaves it six digits.
+_LENGTHS = 1e-30, 1e30  # A volume's cube then stays within the range of a double.
 
 
 def box_mesh(
@@ -49,6 +58,9 @@ def box_mesh(
         counts.append(_count(f"the cells in {axis}", count, axis in periodic))
         low = checked_number(f"the lower {axis}", low)
         lengths.append(checked_number(f"the upper {axis}", high, above=low) - low)
+    _check_count(comm, counts[0] * counts[1], counts[2:])
+    for axis, count, length, *ends in zip(axes, counts, lengths, lower, upper, strict=True):
+        _check_size(f"in {axis}", length / count, max(map(abs, ends)))
     joined = [axis for axis in "xy" if axis in periodic]
     sizes, options = (*counts[:2], *lengths[:2]), {"quadrilateral": True, "comm": comm}
     if joined:
@@ -86,6 +98,8 @@ def cylinder_mesh(
     """
     (across,), layers = _section_counts(cells, ["across the diameter"], length, periodic)
     radius = checked_number("radius", radius, above=0)
+    _check_count(comm, 3 * across**2 // 4, layers)
+    _check_size("across the diameter", 2 * radius / across, radius)
     rings = round(across / 4)
     side = across - 2 * rings
     u, v = np.meshgrid(*[np.linspace(-1, 1, side + 1)] * 2, indexing="ij")
@@ -124,7 +138,11 @@ def annulus_mesh(
     """
     (rings, sectors), layers = _section_counts(cells, ["in radius", "in angle"], length, periodic)
     inner = checked_number("inner", inner, above=0)
-    radii = np.linspace(inner, checked_number("outer", outer, above=inner), rings + 1)
+    outer = checked_number("outer", outer, above=inner)
+    _check_count(comm, rings * sectors, layers)
+    _check_size("in radius", (outer - inner) / rings, outer)
+    _check_size("in angle", 2 * math.pi * inner / sectors, inner + (outer - inner) / rings)
+    radii = np.linspace(inner, outer, rings + 1)
     points = np.outer(radii, np.exp(2j * np.pi * np.arange(sectors) / sectors))
     loops = _closed(np.arange(points.size).reshape(points.shape))
     section = _section(points.ravel(), [loops], {"inner": loops[0], "outer": loops[-1]}, comm)
@@ -136,6 +154,31 @@ def _count(name: str, value: Any, closes: bool) -> int:
     if not isinstance(value, numbers.Integral) or value < least:
         raise SetupError(f"{name} must be a whole number, at least {least}, not {value!r}")
     return int(value)
+
+
+def _check_count(comm: MPI.Comm, in_section: int, layers: list[int]) -> None:
+    cells = in_section * math.prod(layers)
+    subject = f"a mesh of {Decimal(cells):.3g} cells"
+    check_fits(comm, cells * _BYTES_PER_CELL, subject, "use fewer cells, or more machines")
+    with on_all_ranks(comm):
+        if comm.rank == 0:
+            subject = f"building a section of {in_section:.3g} cells on one rank"
+            check_fits(MPI.COMM_SELF, in_section * _BYTES_TO_BUILD, subject, "use fewer cells")
+    if in_section > _MOST_CELLS or cells > comm.size * _MOST_CELLS:
+        raise SetupError(f"a mesh of {cells:.3g} cells is more than PETSc's integers can number")
+
+
+def _check_size(direction: str, size: float, coordinate: float) -> None:
+    if not _LENGTHS[0] <= size <= _LENGTHS[1]:
+        raise SetupError(
+            f"the cells' size {direction} is {size:.3g}, which is not between {_LENGTHS[0]:g} and "
+            f"{_LENGTHS[1]:g}: choose another unit of length"
+        )
+    if size < _RESOLVED * coordinate:
+        raise SetupError(
+            f"the cells' size {direction} is {size:.3g}, which is lost in the round-off of "
+            f"coordinates of {coordinate:.3g}: use larger cells, or move the origin"
+        )
 
 
 def _section_counts(
@@ -155,6 +198,8 @@ def _section_counts(
             f"{' and '.join(closes)}, not {cells!r}"
         )
     counts = [_count(f"the cells {d}", n, closes[d]) for d, n in zip(closes, given, strict=True)]
+    if length is not None:
+        _check_size("along the axis", float(Decimal(float(length)) / counts[-1]), length)
     return counts[: len(directions)], counts[len(directions) :]
 
 

@@ -11,7 +11,7 @@ import ufl
 from ..errors import SetupError
 from .calculus import lifted, scalar, vector
 from .geometry import Geometry
-from .terms import checked_name
+from .names import checked_name
 
 _OTHER_NAME = {"magnetic_field": "magnetic_flux_density", "magnetic_flux_density": "magnetic_field"}
 

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 from ..errors import SetupError, checked_number
 from .fields import Fields
+from .names import checked_name
 
 
 class Process(Protocol):
@@ -82,13 +83,6 @@ def named(terms: Iterable[Any]) -> dict[str, Any]:
             name = f"{stem}_{number}"
         result[name] = term
     return result
-
-
-def checked_name(owner: str, name: Any) -> str:
-    """A name that every file format can hold."""
-    if not (isinstance(name, str) and name.isascii() and name.isidentifier()):
-        raise SetupError(f"{owner} needs a name of ASCII letters, digits and _, not {name!r:.60}")
-    return name
 
 
 def check_not_negative(name: str, coefficient: Any) -> None:

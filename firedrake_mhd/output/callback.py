@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import time
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -11,11 +10,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import SetupError, on_all_ranks
+from ..errors import SetupError, completes, on_all_ranks
 from .base import Output, Run
 from .schedule import Schedule
-
-_PATIENCE = 20  # Seconds that a rank which has failed waits for the others.
 
 
 class Callback(Output):
@@ -67,14 +64,10 @@ class Callback(Output):
 def _raise_everywhere(comm: MPI.Comm, error: BaseException | None) -> None:
     failures = np.array([error is not None], dtype=np.intc)
     request = comm.Iallreduce(MPI.IN_PLACE, failures)
-    deadline = time.monotonic() + _PATIENCE
-    while error is not None and not request.Test():
-        # The others may be waiting for this rank, in a collective call of the callback.
-        if time.monotonic() > deadline:
-            traceback.print_exception(error)
-            print(f"A callback failed on rank {comm.rank} alone.", file=sys.stderr, flush=True)
-            comm.Abort(1)
-        time.sleep(0.001)
+    if error is not None and not completes(request):
+        traceback.print_exception(error)
+        print(f"A callback failed on rank {comm.rank} alone.", file=sys.stderr, flush=True)
+        comm.Abort(1)
     request.Wait()
     if not failures[0]:
         return

@@ -20,13 +20,17 @@ from mpi4py import MPI
 from .._version import __version__
 from ..discrete.problem import Problem
 from ..errors import SetupError
-from ..meshes import boundary_names, name_boundaries
-from ..model.gas import IsothermalGas
+from ..meshes import name_boundaries
+from ..model.geometry import Geometry
+from ..model.names import unclashing
+from ..splitting import Clock
 from ..state import BUDGETS, State
 from ..support.files import WriteError, check_room, draft_of, on_first_rank, replacing
 from ..support.heap import leaving_no_garbage
 from ..support.toolchain import check_toolchain
+from .description import check_names, check_numbers, constants_of, describe, read_description
 from .edge_values import at_lattice, from_lattice
+from .untrusted import Forbidden, PlainCheckpointFile, check_contents, naming_damage, opened
 
 FORMAT = 3
 _GROUP = "firedrake_mhd"
@@ -46,25 +50,27 @@ def save(
     path: Path,
     problem: Problem,
     state: State,
+    identity: str,
     description: Mapping[str, Any],
     history: Mapping[str, np.ndarray],
 ) -> None:
     """Write a checkpoint under another name, and then rename it."""
-    mesh, comm = problem.mesh, problem.mesh.comm
+    comm = problem.mesh.comm
     totals = comm.allreduce(np.array(list(state.budgets.values())))
     description = {
         **description,
-        "written_by": __version__,
-        "mesh": mesh.name,
-        "boundary_names": {name: int(tag) for name, tag in boundary_names(mesh).items()},
-        "problem": constants_of(problem),
+        **describe(problem, identity),
         "fields": list(state.fields),
         "budgets": dict(zip(state.budgets, totals.tolist(), strict=True)),
     }
 
     def finish() -> None:
         # Through a Python file, since HDF5's own driver needs locks that a cluster may not have.
-        with replacing(path) as draft, draft.open("r+b") as raw, h5py.File(raw, "r+") as file:
+        with (
+            replacing(path, is_begun=True) as draft,
+            draft.open("r+b") as raw,
+            h5py.File(raw, "r+") as file,
+        ):
             group = file.create_group(_GROUP)
             group.attrs["format"] = FORMAT
             group["description"] = json.dumps(description)
@@ -120,32 +126,40 @@ def read_header(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """A checkpoint's description and history, read by this rank alone."""
     if not path.is_file():
         raise SetupError(f"there is no checkpoint file {path}")
-    try:
-        with path.open("rb") as raw, h5py.File(raw, "r") as file:
-            if _GROUP not in file:
-                raise SetupError(f"{path} is not a checkpoint of firedrake_mhd")
-            group = file[_GROUP]
-            if group.attrs["format"] > FORMAT:
-                raise SetupError(
-                    f"the checkpoint {path} has format {group.attrs['format']}, which is newer "
-                    f"than format {FORMAT} of firedrake_mhd {__version__}: upgrade the package"
-                )
-            history = {name: column[()] for name, column in group["history"].items()}
-            return _migrated(json.loads(group["description"][()])), history
-    except SetupError:
-        raise
-    except PermissionError:
-        raise SetupError(f"there is no permission to read the checkpoint {path}") from None
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
-        raise _damaged(path, str(error)) from None
+    with naming_damage(f"the checkpoint {path}"), opened(path) as file:
+        check_contents(file)
+        if _GROUP not in file:
+            raise SetupError(f"{path} is not a checkpoint of firedrake_mhd")
+        group = file[_GROUP]
+        if group.attrs["format"] > FORMAT:
+            raise SetupError(
+                f"the checkpoint {path} has format {group.attrs['format']}, which is newer "
+                f"than format {FORMAT} of firedrake_mhd {__version__}: upgrade the package"
+            )
+        description = _migrated(read_description(group))
+        history = {name: column[()] for name, column in group["history"].items()}
+        _check_header(description, history)
+        return description, history
 
 
 def _migrated(description: dict[str, Any]) -> dict[str, Any]:
-    """Formats 1 and 2 have the built-in fields alone, their budgets as a list, and no geometry."""
-    description["problem"].setdefault("geometry", "cartesian")
+    """Formats 1 and 2 have the built-in fields alone, and their budgets as a list."""
     if "budget" in description:
         description["budgets"] = dict(zip(BUDGETS, description.pop("budget"), strict=False))
     return description
+
+
+def _check_header(description: dict[str, Any], history: dict[str, np.ndarray]) -> None:
+    budgets, totals, stored = (description[key] for key in ("budgets", "totals", "settings"))
+    check_names([*history, *budgets, *description.get("fields", ()), *stored["objects"]])
+    check_numbers(
+        [*budgets.values(), *totals.values(), *vars(Clock(**description["clock"])).values()]
+    )
+    table = np.array([history["time"], history["step"], *history.values()])
+    if table.ndim != 2 or not table.size or table.dtype != float or totals.keys() - history.keys():
+        raise Forbidden("its history is not a table of numbers")
+    if not np.isfinite(table[:2]).all():
+        raise Forbidden("its history has a time that is not finite")
 
 
 class Stored:
@@ -162,17 +176,22 @@ class Stored:
         check_toolchain(comm)
         self._path = path
         gc.collect()  # A simulation that this one replaces may still hold its memory.
-        self.description, self.history = on_first_rank(comm, lambda: read_header(path))
-        try:
-            with fd.CheckpointFile(str(path), "r", comm=comm) as file:
-                self.mesh = file.load_mesh(self.description["mesh"])
-                parts = self.description["problem"]["components"] - self.mesh.geometric_dimension
-                names = ["conserved", *(f"magnetic_field_{k}" for k in range(parts + 1))]
-                names = self.description.get("fields", names)
-                self._functions = {name: file.load_function(self.mesh, name) for name in names}
-        except (PETSc.Error, OSError, KeyError, RuntimeError) as error:
-            raise _damaged(path, type(error).__name__) from error
-        name_boundaries(self.mesh, self.description["boundary_names"])
+        description, history = on_first_rank(comm, lambda: read_header(path))
+        with naming_damage(f"the checkpoint {path}"), PlainCheckpointFile(path, comm) as file:
+            self.mesh = file.load_mesh(description["mesh"])
+            parts = description["problem"]["components"] - self.mesh.geometric_dimension
+            names = ["conserved", *(f"magnetic_field_{k}" for k in range(parts + 1))]
+            names += [name for name in description.get("fields", ()) if name not in names]
+            functions = {name: file.load_function(self.mesh, name) for name in names}
+        name_boundaries(self.mesh, description["boundary_names"])
+        geometry = Geometry(self.mesh, description["problem"]["geometry"])
+
+        def renamed(named: dict[str, Any]) -> dict[str, Any]:
+            return {unclashing(name, geometry): value for name, value in named.items()}
+
+        self._functions, self.history = renamed(functions), renamed(history)
+        description["budgets"] = renamed(description["budgets"])
+        self.description = description
 
     def check_problem(self, problem: Any) -> None:
         """Refuse a problem in which the stored unknowns would mean something else."""
@@ -212,23 +231,10 @@ class Stored:
         """Refuse a state that is not the one saved. HDF5 does not notice damage inside arrays."""
         for name, saved in self.description["totals"].items():
             if not abs(diagnostics[name] - saved) <= 1e-10 * abs(saved):
-                raise _damaged(self._path, f"its {name} is {diagnostics[name]!r}, not {saved!r}")
-
-
-def _damaged(path: Path, detail: str) -> SetupError:
-    return SetupError(f"the checkpoint {path} is truncated or damaged: {' '.join(detail.split())}")
-
-
-def constants_of(problem: Problem) -> dict[str, Any]:
-    """What the unknowns mean nothing without."""
-    return {
-        "components": problem.discrete.components,
-        "gamma": problem.gas.gamma,
-        "covolume": problem.gas.covolume,
-        "permeability": problem.permeability,
-        "geometry": problem.geometry,
-        "temperature": problem.gas.temperature if isinstance(problem.gas, IsothermalGas) else None,
-    }
+                raise SetupError(
+                    f"the checkpoint {self._path} is truncated or damaged: its {name} is "
+                    f"{diagnostics[name]!r}, not {saved!r}"
+                )
 
 
 # CheckpointFile would store an edge element through a global projection. Values at each cell's

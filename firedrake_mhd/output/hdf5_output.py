@@ -6,8 +6,9 @@ import os
 from abc import abstractmethod
 
 from ..errors import SetupError
-from .base import FileOutput, Journal
 from .checkpoint_file import check_name
+from .file_output import FileOutput
+from .journal import Journal
 from .schedule import Schedule
 
 
@@ -23,15 +24,21 @@ class Hdf5Output(FileOutput):
         wall_interval: float | None = None,
         overwrite: bool = False,
     ) -> None:
-        super().__init__(path, Schedule(interval, step_interval, wall_interval), overwrite)
+        schedule = Schedule(interval, step_interval, wall_interval)
+        super().__init__(
+            path, self._default_schedule() if schedule == Schedule() else schedule, overwrite
+        )
         check_name(self._path)
 
+    def _default_schedule(self) -> Schedule:
+        return Schedule()
+
     @abstractmethod
-    def _stored_identity(self) -> str:
-        """Read it, or raise a `SetupError` if the file is not of this kind."""
+    def _read_identity(self) -> str:
+        """Read the file's header, or raise a `SetupError` if the file is not of this kind."""
 
     def _is_own(self, journal: Journal) -> bool:
         try:
-            return self._stored_identity() == journal.identity
+            return self._read_identity() == journal.identity
         except SetupError:
             return False

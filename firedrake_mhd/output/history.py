@@ -5,16 +5,15 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable
-from contextlib import suppress
-from typing import TextIO
 
-from ..errors import on_all_ranks
-from ..support.files import naming_failures, write_atomically
-from .base import FileOutput, Journal, Run
+from ..support.files import naming_failures, on_first_rank, write_atomically
+from .base import Run
+from .file_output import FileOutput
+from .journal import Journal
 from .schedule import Schedule
 
-# Numbers, "nan" and "inf", and the zero bytes that a crash of the machine can leave.
-_ROWS = re.compile(r"[-+.,0-9aefin\n\0]*")
+# What a kill leaves of a row: numbers, "nan" and "inf", and the zero bytes of a machine's crash.
+_TORN_ROW = re.compile(r"[-+.,0-9aefin\0]*")
 
 
 class CSV(FileOutput):
@@ -27,45 +26,56 @@ class CSV(FileOutput):
 
     def __init__(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         super().__init__(path, Schedule(step_interval=1), overwrite)
-        self._file: TextIO | None = None
 
     def _is_own(self, journal: Journal) -> bool:
-        if not (journal.restarted or self._path.resolve() in journal.tables):
+        has_written = self._path.resolve() in journal.tables
+        if not (journal.restarted or has_written):
             return False
-        # A killed run leaves rows beyond its checkpoint, and perhaps half of one.
-        found = self._path.read_text(encoding="utf-8", errors="replace")
-        # An earlier release wrote fewer columns.
-        header = found.partition("\n")[0].split(",")
-        names = [name for name in journal.rows[0] if name in header or "\n" not in found]
-        own = _table([{name: row[name] for name in names} for row in journal.rows])
-        has_later_rows = found.startswith(own) and _ROWS.fullmatch(found, len(own))
-        return bool(names and (has_later_rows or own.startswith(found)))
+        text = self._path.read_text(encoding="utf-8", errors="replace")
+        *lines, rest = text.split("\n")
+        if not lines:
+            self._has_surplus = not _line(journal.rows[0]).startswith(text)
+            return has_written or not self._has_surplus
+        # Terms come and go, and an earlier release wrote fewer columns.
+        names, found, shared = lines[0].split(","), lines[1:], 0
+        for line, row in zip(found, journal.rows, strict=False):
+            entries = line.split(",")
+            pairs = zip(names, entries, strict=False)
+            if len(entries) != len(names) or any(n in row and str(row[n]) != e for n, e in pairs):
+                break
+            shared += 1
+        has_others = not journal.rows[0].keys() >= {*names}
+        self._has_surplus = shared < len(found) or has_others or not _TORN_ROW.fullmatch(rest)
+        # Another run can start from the same state, so the first step has to agree too.
+        is_related = "time" in names and shared >= min(2, len(found), len(journal.rows))
+        return has_written or is_related
 
-    def _open(self, run: Run) -> None:
-        with on_all_ranks(run.comm), naming_failures(self._path):
-            if run.comm.rank == 0:
-                write_atomically(self._path, _table(run.journal.rows))
-                self._file = self._path.open("a")
+    def _keep_surplus(self, run: Run) -> bool:
+        if self._has_surplus:
+            self._keep_whole(run)
+        return True
+
+    def _start(self, run: Run) -> None:
+        rows = run.journal.rows
+        on_first_rank(run.comm, lambda: write_atomically(self._path, _line(rows[0]) + _lines(rows)))
         run.journal.tables.add(self._path.resolve())
+        self._written = len(rows)
+
+    def _is_owed(self, run: Run) -> bool:
+        return self._written < len(run.journal.rows)
+
+    def _append(self, run: Run) -> None:
+        def append() -> None:
+            with naming_failures(self._path), self._path.open("a") as file:
+                file.write(_lines(run.journal.rows[self._written :]))
+
+        on_first_rank(run.comm, append)
         self._written = len(run.journal.rows)
-
-    def _write(self, run: Run) -> None:
-        rows, self._written = run.journal.rows[self._written :], len(run.journal.rows)
-        with on_all_ranks(run.comm), naming_failures(self._path):
-            if self._file:
-                self._file.writelines(_line(row.values()) for row in rows)
-                self._file.flush()
-
-    def _close(self, run: Run) -> None:
-        file, self._file = self._file, None
-        if file:
-            with suppress(OSError):  # Of rows whose failure has been raised.
-                file.close()
 
 
 def _line(entries: Iterable[object]) -> str:
     return ",".join(map(str, entries)) + "\n"
 
 
-def _table(rows: list[dict[str, float]]) -> str:
-    return _line(rows[0]) + "".join(_line(row.values()) for row in rows)
+def _lines(rows: list[dict[str, float]]) -> str:
+    return "".join(_line(row.values()) for row in rows)

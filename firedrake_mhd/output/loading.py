@@ -10,7 +10,6 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from ..discrete.problem import Problem
@@ -19,6 +18,8 @@ from ..errors import SetupError, checked_number, on_all_ranks
 from ..meshes import name_boundaries
 from ..model.boundaries import Wall
 from ..model.gas import IdealGas, IsothermalGas
+from ..model.geometry import Geometry
+from ..model.names import unclashing
 from ..model.primitive import Primitive
 from ..state import State, StateView
 from ..support.files import checked_path, on_first_rank
@@ -27,6 +28,7 @@ from . import snapshot_file
 from .checkpoint_file import check_name
 from .snapshots import read_places
 from .stored_rows import StoredRows, functions_of
+from .untrusted import Forbidden, PlainCheckpointFile, naming_damage, plain_element
 
 
 def load(
@@ -35,14 +37,14 @@ def load(
     """Read one frame of a file that :class:`Snapshots` wrote, on any number of ranks.
 
     Args:
-        path: The file. Firedrake runs code that is stored in it, so it must be trusted.
+        path: The file.
         time: The frame's. The default is the last. Between two frames it is the nearer, with a
             warning.
         comm: The ranks that take part.
 
     Raises:
-        SetupError: If the file is missing, damaged or of a newer format, or the time is beyond its
-            frames.
+        SetupError: If the file is missing, damaged, altered or of a newer format, or the time is
+            beyond its frames.
     """
     return Frame(checked_path(path), time, comm)
 
@@ -62,19 +64,18 @@ class Frame:
         check_name(path)
         check_toolchain(comm)
         found = on_first_rank(comm, lambda: snapshot_file.contents(path))
-        self._path, self._comm, self._contents, self.times = path, comm, found, found.times
-        number = self._number_at(time)
-        try:
-            with fd.CheckpointFile(str(path), "r", comm=comm) as file:
-                self.mesh = file.load_mesh(found.description["mesh"])
-        except (PETSc.Error, OSError, KeyError, RuntimeError) as error:
-            raise SetupError(f"cannot read the mesh in {path}: {type(error).__name__}") from error
-        name_boundaries(self.mesh, found.description["boundary_names"])
-        self.problem = _bare_problem(self.mesh, found.description)
-        data = self.problem.discrete
-        self._spaces = FieldSpaces(data.cells, data.components, *found.description["element"])
-        self._rows = StoredRows(self._spaces)
-        self._rows.match(read_places(path, comm), path)
+        self._path, self._comm, self._contents = path, comm, found
+        self.times = np.array([moment.time for moment in found.moments])
+        number, description = self._number_at(time), found.description
+        with naming_damage(str(path)):
+            with PlainCheckpointFile(path, comm) as file:
+                self.mesh = file.load_mesh(description["mesh"])
+            name_boundaries(self.mesh, description["boundary_names"])
+            self.problem = _bare_problem(self.mesh, description)
+            data = self.problem.discrete
+            self._spaces = FieldSpaces(data.cells, data.components, *description["element"])
+            self._rows = StoredRows(self._spaces, description["fields"].values())
+            self._rows.match(read_places(path, comm), path)
         self._read(number)
 
     def at(self, time: float) -> Frame:
@@ -100,23 +101,43 @@ class Frame:
         return number
 
     def _read(self, number: int) -> None:
-        state, kinds = State(self.problem, self._spaces), self._contents.description["fields"]
-        for name in kinds.keys() - functions_of(state).keys():
-            shape = self._contents.shapes[f"fields/{name}"][1:]
-            state.add_field(name, fd.Function(self._rows.space(kinds[name], shape), name=name))
-        arrays: dict[str, Any] = {}
+        state, moment = State(self.problem, self._spaces), self._contents.moments[number]
+        kinds, arrays = self._contents.description["fields"], {}
         with on_all_ranks(self._comm):
             if self._comm.rank == 0:
-                with snapshot_file.opened(self._path) as group:
-                    arrays = {name: group[name][number] for name in self._contents.shapes}
-                if arrays["time"] != self.times[number]:
-                    raise SetupError(f"{self._path} has changed since it was loaded")
-        functions = functions_of(state)
-        for name, kind in kinds.items():
-            self._rows.scatter(kind, arrays.get(f"fields/{name}"), functions[name])
+                arrays = self._stored_arrays(number)
+        with naming_damage(str(self._path)):
+            for name, kind in kinds.items():
+                self._fill(state, name, kind, arrays.get(name))
         state.view.refresh()
         self.state: StateView = state.view
-        self.time, self.steps = float(self.times[number]), int(self._comm.bcast(arrays.get("step")))
+        self.time, self.steps = moment.time, moment.step
+
+    def _stored_arrays(self, number: int) -> dict[str, np.ndarray]:
+        moment, kinds = self._contents.moments[number], self._contents.description["fields"]
+        with snapshot_file.opened(self._path) as group:
+            mark = group["mark"][number] if "mark" in group else 0
+            if (group["time"][number], mark) != (moment.time, moment.mark):
+                raise SetupError(f"{self._path} has changed since it was loaded")
+            for name, kind in kinds.items():
+                if group[f"fields/{name}"].shape[1] != len(self._rows.places[kind]):
+                    raise Forbidden(f"the field {name!r} does not fit the mesh")
+            return {name: group[f"fields/{name}"][number] for name in kinds}
+
+    def _fill(self, state: State, stored_name: str, kind: str, values: np.ndarray | None) -> None:
+        known, name = functions_of(state), stored_name
+        if name not in known:
+            name = unclashing(name, self._spaces.cells.geometry)
+        if name in known:
+            self._rows.scatter(kind, values, known[name])
+            return
+        shape = self._contents.shapes[f"fields/{stored_name}"][1:]
+        function = fd.Function(self._rows.space(kind, shape), name=name)
+        self._rows.scatter(kind, values, function)
+        if element := self._contents.description["elements"].get(stored_name):
+            space = fd.FunctionSpace(self.mesh, plain_element(element))
+            function = fd.Function(space, name=name).interpolate(function)
+        state.add_field(name, function)
 
 
 def _bare_problem(mesh: fd.MeshGeometry, description: dict[str, Any]) -> Problem:
@@ -126,12 +147,13 @@ def _bare_problem(mesh: fd.MeshGeometry, description: dict[str, Any]) -> Problem
         gas = IdealGas(gamma=constants["gamma"], covolume=constants["covolume"])
     else:
         gas = IsothermalGas(sound_speed=constants["temperature"] ** 0.5)
+    geometry = Geometry(mesh, constants["geometry"])
     density = 1 / (1 + gas.covolume) / 2
     still = Primitive(
         density=density,
         velocity=[0] * constants["components"],
         pressure=gas.pressure(density, 1.0),
-        tracers=dict.fromkeys(description["tracers"], 0),
+        tracers={unclashing(name, geometry): 0 for name in description["tracers"]},
     )
     shared = {name: constants[name] for name in ("permeability", "geometry")}
     return Problem(mesh, initial=still, gas=gas, boundaries=Wall(), **shared)

@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import SetupError, SolverError
+from ..errors import SetupError, completes
 from ..support.files import WriteError
 from ..support.heap import destroy_dropped
-from .base import FileOutput, Journal, Output, Run, Running
+from .base import Output, Run, Running
 from .callback import Callback
+from .file_output import FileOutput
+from .journal import Journal
 from .schedule import same_time
 from .signals import StopRequest, deferred_signals, ending
 
@@ -33,26 +35,37 @@ def advance(
     outputs = _as_outputs(given)
     destroy_dropped(simulation.problem.mesh.comm)
     with ExitStack() as cleanup:
-        comm = simulation.problem.mesh.comm.Dup()
+        # The second is for agreeing on a failure, which can find other ranks inside the first.
+        comm, spare_comm = (simulation.problem.mesh.comm.Dup() for _ in range(2))
         cleanup.callback(comm.Free)
+        cleanup.callback(spare_comm.Free)
         run = Run(simulation, journal, save, until, comm, cleanup)
-        watch = _Watch(run, cleanup.enter_context(deferred_signals()))
-        for output in outputs:
-            output._schedule.check_resolution(simulation.time, until)
-            output._check(run)
-        for output in outputs:
-            cleanup.callback(output._close, run)
-            output._open(run)
-        journal.served_step = simulation.steps
+        request = cleanup.enter_context(deferred_signals())
+        watch = _Watch(run, request)
+        _open(run, outputs)
         try:
             _take_steps(run, outputs, watch, wall_time)
-        except WriteError:
-            with suppress(WriteError):
-                _rescue(run, outputs)
+        except BaseException as error:
+            if not request.is_urgent and completes(spare_comm.Ibarrier()):
+                for failure in _rescue(run, outputs):
+                    error.add_note(f"The last state could not be saved: {failure}")
             raise
         watch.read()
     if watch.signal:
         raise ending(watch.signal)
+
+
+def _open(run: Run, outputs: list[Output]) -> None:
+    for output in outputs:
+        output._schedule.check_resolution(run.simulation.time, run.until)
+        output._check(run)
+    for output in reversed(outputs):
+        output._keep(run)
+    run.earlier.report(run.comm)
+    for output in outputs:
+        run.cleanup.callback(output._close, run)
+        output._open(run)
+    run.journal.served_step = run.simulation.steps
 
 
 class _Watch:
@@ -60,24 +73,20 @@ class _Watch:
 
     def __init__(self, run: Run, request: StopRequest) -> None:
         self._run, self._request, self._start = run, request, time.monotonic()
-        self.signal = 0
+        self.signal = self.warnings = 0
 
     def read(self) -> None:
-        news = np.array([time.monotonic() - self._start, self._request.number])
+        request = self._request
+        news = np.array([time.monotonic() - self._start, request.number, request.warnings])
         self._run.comm.Allreduce(MPI.IN_PLACE, news, op=MPI.MAX)
-        self._run.seconds, self.signal = float(news[0]), int(news[1])
+        self._run.seconds, self.signal, self.warnings = float(news[0]), int(news[1]), int(news[2])
 
 
 def _take_steps(run: Run, outputs: list[Output], watch: _Watch, wall_time: float) -> None:
     simulation = run.simulation
-    written_at = dict.fromkeys(outputs, 0.0)
+    written_at, heeded = dict.fromkeys(outputs, 0.0), 0
     while simulation.time < run.until:
-        try:
-            simulation.step(until=_next_stop(run, outputs))
-        except (SolverError, SetupError):
-            # Only these are sure to be raised on all ranks, as writing needs.
-            _rescue(run, outputs)
-            raise
+        simulation.step(until=_next_stop(run, outputs))
         run.journal.served_step = simulation.steps
         watch.read()
         if simulation.time == run.until:
@@ -87,9 +96,14 @@ def _take_steps(run: Run, outputs: list[Output], watch: _Watch, wall_time: float
             if output._schedule.is_due(simulation.time, simulation.steps, pause):
                 output._write(run)
                 written_at[output] = run.seconds
-        if watch.signal or run.seconds >= wall_time:
-            _rescue(run, outputs)
-            return
+        watch.read()  # A signal that came meanwhile cannot wait for another step.
+        if watch.signal or watch.warnings > heeded or run.seconds >= wall_time:
+            heeded = watch.warnings
+            for failure in _rescue(run, outputs):
+                raise failure
+            watch.read()
+            if watch.signal or run.seconds >= wall_time:
+                return
     for output in outputs:
         output._write(run)
 
@@ -100,10 +114,15 @@ def _next_stop(run: Run, outputs: list[Output]) -> float:
     return run.until if same_time(nearest, run.until) else min(nearest, run.until)
 
 
-def _rescue(run: Run, outputs: list[Output]) -> None:
+def _rescue(run: Run, outputs: list[Output]) -> list[Exception]:
+    """Write all checkpoints that can be written. Returns the errors of the others."""
+    failures: list[Exception] = []
     for output in outputs:
-        if output._rescues:
-            output._write(run)
+        try:
+            output._rescue(run)
+        except (WriteError, SetupError) as failure:
+            failures.append(failure)
+    return failures
 
 
 def _as_outputs(given: Any) -> list[Output]:

@@ -7,8 +7,9 @@ import math
 import os
 import shutil
 import sys
+from contextlib import ExitStack, suppress
 
-from ..errors import on_all_ranks
+from ..support.compiling import announcing_compilation
 from .base import Output, Run
 from .schedule import Schedule
 
@@ -16,7 +17,8 @@ from .schedule import Schedule
 class Progress(Output):
     """Prints the time, the step and the wall time left, from rank 0.
 
-    On a terminal one line is redrawn. Elsewhere, and under mpiexec, plain lines are printed.
+    On a terminal one line is redrawn. Elsewhere, and under mpiexec, plain lines are printed. It
+    also says when the first step has to wait for the compiler.
 
     Args:
         wall_interval: The seconds between reports: by default 0.2 on a terminal, otherwise 10.
@@ -26,6 +28,10 @@ class Progress(Output):
         super().__init__(Schedule(wall_interval=wall_interval))
         self._wall_interval = self._schedule.wall_interval
         self._line_is_open = False
+
+    def _check(self, run: Run) -> None:
+        self._until_first_step = run.cleanup.enter_context(ExitStack())
+        self._until_first_step.enter_context(announcing_compilation("the first step", sys.stdout))
 
     def _open(self, run: Run) -> None:
         # mpiexec gives its ranks a terminal even when its own output goes to a file.
@@ -44,6 +50,7 @@ class Progress(Output):
         if math.isfinite(run.until):
             line = f"{(simulation.time - self._start) / (run.until - self._start):4.0%}  {line}"
         if self._first_step is None:
+            self._until_first_step.close()
             # The first step compiles kernels, so the pace is measured from its end.
             self._first_step = (simulation.time, run.seconds)
             pause = self._wall_interval or (0.2 if self._redraws else 10)
@@ -52,18 +59,21 @@ class Progress(Output):
             time, seconds = self._first_step
             pace = (run.seconds - seconds) / (simulation.time - time)
             line += f" {_duration(pace * (run.until - simulation.time))} left"
-        with on_all_ranks(run.comm):
-            if self._redraws:
-                width = shutil.get_terminal_size().columns - 1
-                print(f"\r{line[:width]}\x1b[K", end="", flush=True)
-                self._line_is_open = True
-            elif run.comm.rank == 0:
-                print(line.rstrip(), flush=True)
+        if self._redraws:
+            _show(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K")
+            self._line_is_open = True
+        elif run.comm.rank == 0:
+            _show(line.rstrip() + "\n")
 
     def _close(self, run: Run) -> None:
         if self._line_is_open:
             self._line_is_open = False
-            print(flush=True)
+            _show("\n")
+
+
+def _show(text: str) -> None:
+    with suppress(OSError):  # A terminal that has been closed is no reason to fail.
+        print(text, end="", flush=True)
 
 
 def _duration(seconds: float) -> str:

@@ -10,21 +10,35 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-# mpiexec follows SIGTERM with SIGKILL within seconds, but only passes SIGUSR1 on.
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+_ALWAYS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+# These are left to a script's own handler, and ignored if they were, as SIGHUP is under nohup.
+_UNLESS_HANDLED = (signal.SIGHUP, signal.SIGUSR2, signal.SIGXCPU, signal.SIGCONT)
 
 
 @dataclass
 class StopRequest:
-    """The number of the signal that this rank has received, or 0."""
+    """The signals that this rank has received.
+
+    Attributes:
+        number: That of the one which stops the run, or 0.
+        warnings: How many SIGCONT. Open MPI's mpiexec sends one half a second before it kills its
+            ranks, and SIGTERM only a quarter of a second before.
+        is_urgent: Whether Ctrl-C has come twice.
+    """
 
     number: int = 0
+    warnings: int = 0
+    is_urgent: bool = False
 
     def note(self, number: int, _: Any) -> None:
         """The signal handler. A second Ctrl-C does not wait."""
-        if number == self.number == signal.SIGINT:
+        if number == signal.SIGCONT:
+            self.warnings += 1
+        elif number == self.number == signal.SIGINT:
+            self.is_urgent = True
             raise KeyboardInterrupt
-        self.number = number
+        else:
+            self.number = number
 
 
 @contextmanager
@@ -35,11 +49,17 @@ def deferred_signals() -> Iterator[StopRequest]:
     pointer, library = ctypes.c_void_p, ctypes.pythonapi
     get_handler = ctypes.PYFUNCTYPE(pointer, ctypes.c_int)(("PyOS_getsig", library))
     set_handler = ctypes.PYFUNCTYPE(pointer, ctypes.c_int, pointer)(("PyOS_setsig", library))
+    # Python starts by ignoring SIGPIPE, and PETSc then takes it for a crash.
+    handlers: dict[signal.Signals, Any] = dict.fromkeys((*_ALWAYS, signal.SIGPIPE), request.note)
+    for number in _UNLESS_HANDLED:
+        present = signal.getsignal(number)
+        handlers[number] = request.note if present in (signal.SIG_DFL, None) else present
     with ExitStack() as restore:
-        for number in _SIGNALS if threading.current_thread() is threading.main_thread() else ():
-            restore.callback(set_handler, number, get_handler(number))
-            previous = signal.signal(number, request.note)
-            restore.callback(signal.signal, number, previous or signal.SIG_DFL)
+        if threading.current_thread() is threading.main_thread():
+            for number, handler in handlers.items():
+                restore.callback(set_handler, number, get_handler(number))
+                previous = signal.signal(number, handler)
+                restore.callback(signal.signal, number, previous or signal.SIG_DFL)
         yield request
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,10 +20,14 @@ import h5py
 import numpy as np
 
 from ..errors import SetupError
-from ..support.files import WriteError, naming_failures, replacing
+from ..support.files import naming_failures, replacing
+from . import untrusted
+from .description import check_names, read_description
+from .journal import Moment
 
-FORMAT = 1
+FORMAT = 2
 _GROUP = "snapshots"
+_KIND = re.compile(r"nodes|cells|lattice|degree_(1?[1-9]|[12]0)")
 
 
 @dataclass(frozen=True)
@@ -35,39 +40,43 @@ class Contents:
     """
 
     description: dict[str, Any]
-    times: np.ndarray
+    moments: list[Moment]
     shapes: dict[str, tuple[int, ...]]
     capacity: int
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[h5py.Group]:
-    """The file's own group, to read, with any fault as a SetupError."""
-    if not path.is_file():
-        raise SetupError(f"there is no file of snapshots {path}")
-    try:
-        # Through a Python file, since HDF5's own driver needs locks that a cluster may not have.
-        with path.open("rb") as raw, h5py.File(raw, "r") as file:
-            if _GROUP not in file:
-                hint = ": use Simulation.from_checkpoint" * ("firedrake_mhd" in file)
-                raise SetupError(f"{path} was not written by Snapshots{hint}")
-            if (found := file[_GROUP].attrs["format"]) > FORMAT:
-                raise SetupError(
-                    f"{path} has format {found}, which is too new: upgrade the package"
-                )
-            yield file[_GROUP]
-    except (SetupError, WriteError):
-        raise
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
-        raise SetupError(f"cannot read {path}: {' '.join(str(error).split())}") from None
+    """The own group of a file whose :func:`contents` are known, with any fault as a SetupError."""
+    with untrusted.naming_damage(str(path)), untrusted.opened(path) as file:
+        yield file[_GROUP]
 
 
 def contents(path: Path) -> Contents:
-    """Read them."""
-    with opened(path) as group:
-        shapes = {name: group[name].shape[1:] for name in _framed(group)}
-        times = group["time"][: int(group["count"][()])]
-        return Contents(json.loads(group["description"][()]), times, shapes, len(group["time"]))
+    """Check the file, and read them."""
+    if not path.is_file():
+        raise SetupError(f"there is no file of snapshots {path}")
+    with untrusted.naming_damage(str(path)), untrusted.opened(path) as file:
+        untrusted.check_contents(file)
+        if _GROUP not in file:
+            hint = ": use Simulation.from_checkpoint" * ("firedrake_mhd" in file)
+            raise SetupError(f"{path} was not written by Snapshots{hint}")
+        group = file[_GROUP]
+        if (found := group.attrs["format"]) > FORMAT:
+            raise SetupError(f"{path} has format {found}, which is too new: upgrade the package")
+        # Format 1 has no marks, and no fields in elements of their own.
+        description = {"elements": {}, **read_description(group)}
+        check_names([*description["fields"], *description["tracers"]])
+        if not all(map(_KIND.fullmatch, description["fields"].values())):
+            raise untrusted.Forbidden("it has a field of an unknown kind")
+        count, arrays = int(group["count"][()]), {name: group[name] for name in _framed(group)}
+        if not all(0 <= count <= len(array) and array.dtype == "<f8" for array in arrays.values()):
+            raise untrusted.Forbidden("its arrays do not hold its frames")
+        marks = group["mark"][:count] if "mark" in group else np.zeros(count)
+        rows = zip(group["time"][:count].tolist(), group["step"][:count], marks, strict=True)
+        moments = [Moment(time, int(step), int(mark)) for time, step, mark in rows]
+        shapes = {name: array.shape[1:] for name, array in arrays.items()}
+        return Contents(description, moments, shapes, len(group["time"]))
 
 
 def finish(
@@ -78,7 +87,11 @@ def finish(
     capacity: int,
 ) -> None:
     """Add the group, with no frames, to the draft of a file that has the mesh, and rename it."""
-    with replacing(path) as draft, draft.open("r+b") as raw, h5py.File(raw, "r+") as file:
+    with (
+        replacing(path, is_begun=True) as draft,
+        draft.open("r+b") as raw,
+        h5py.File(raw, "r+") as file,
+    ):
         group = file.create_group(_GROUP)
         group.attrs["format"] = FORMAT
         group["description"], group["count"] = json.dumps(description), np.float64(0)
@@ -88,25 +101,28 @@ def finish(
             _reserve(group, name, (capacity, *shape))
 
 
-def enlarge(path: Path, capacity: int) -> None:
-    """Replace a file by a copy with room for so many frames."""
+def copy(path: Path, target: Path, frames: range, capacity: int) -> None:
+    """Write some frames to a file, which may be the same, in today's format and with that room."""
     with (
-        opened(path) as old,
-        replacing(path) as draft,
+        replacing(target) as draft,
         draft.open("w+b") as raw,
         h5py.File(raw, "w") as file,
+        untrusted.opened(path) as source,
     ):
-        file.attrs.update(old.file.attrs)
-        for name in old.file.keys() - {_GROUP}:
-            old.file.copy(name, file)
+        old = source[_GROUP]
+        file.attrs.update(source.attrs)
+        for name in source.keys() - {_GROUP}:
+            source.copy(name, file)
         group = file.create_group(_GROUP)
-        group.attrs.update(old.attrs)
-        for name in ("description", "count", "places"):
+        group.attrs["format"], group["count"] = FORMAT, np.float64(len(frames))
+        for name in ("description", "places"):
             old.copy(name, group)
         for name in _framed(old):
             array = _reserve(group, name, (capacity, *old[name].shape[1:]))
-            for number in range(int(old["count"][()])):
-                array[number] = old[name][number]
+            for number, old_number in enumerate(frames):
+                array[number] = old[name][old_number]
+        if "mark" not in old:
+            _reserve(group, "mark", (capacity,))[:] = 0
 
 
 def write(path: Path, number: int, arrays: Mapping[str, Any]) -> None:
@@ -124,7 +140,8 @@ def write(path: Path, number: int, arrays: Mapping[str, Any]) -> None:
 
 
 def _framed(group: h5py.Group) -> list[str]:
-    return ["time", "step", *(f"fields/{name}" for name in group["fields"])]
+    numbers = [name for name in Moment._fields if name in group]
+    return [*numbers, *(f"fields/{name}" for name in group["fields"])]
 
 
 def _reserve(group: h5py.Group, name: str, shape: tuple[int, ...]) -> h5py.Dataset:

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import math
-import warnings
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
-from .._version import __version__
-from ..errors import SetupError, on_all_ranks
-from ..meshes import boundary_names
+from ..discrete.points import is_pointwise
+from ..errors import on_all_ranks
 from ..support.files import check_room, draft_of, on_first_rank
 from ..support.heap import leaving_no_garbage
 from . import snapshot_file
 from .base import Run
-from .checkpoint_file import constants_of, size_bound
+from .checkpoint_file import size_bound
+from .description import describe
 from .hdf5_output import Hdf5Output
+from .journal import Moment
 from .schedule import same_time
-from .stored_rows import StoredRows, functions_of
+from .stored_rows import StoredRows, functions_of, kind_of
 
 _MOST_RESERVED = 1000  # Frames at once, in case the run's final time is far beyond its real end.
 
@@ -38,56 +38,73 @@ class Snapshots(Hdf5Output):
         overwrite: Whether to replace the file of another run.
     """
 
-    def _stored_identity(self) -> str:
-        return snapshot_file.contents(self._path).description["identity"]
+    def _read_identity(self) -> str:
+        self._found = snapshot_file.contents(self._path)
+        return self._found.description["identity"]
 
     def _check(self, run: Run) -> None:
+        spaces, functions = (
+            run.simulation.state.spaces,
+            functions_of(run.simulation.splitting.state),
+        )
+        self._kinds = {name: kind_of(spaces, name, f) for name, f in functions.items()}
+        self._shapes = {name: function.ufl_shape for name, function in functions.items()}
         super()._check(run)
-        rows = self._rows = StoredRows(run.simulation.state.spaces)
-        functions = functions_of(run.simulation.splitting.state)
-        kinds = {name: rows.kind_of(name, f) for name, f in functions.items()}
-        self._kinds = {name: kind for name, kind in kinds.items() if kind}
-        with on_all_ranks(run.comm):
-            if run.comm.rank:
-                return
-            for name in kinds.keys() - self._kinds.keys():
-                message = f"Snapshots leaves out the field {name!r}, which is not CG 1 or DG 0"
-                warnings.warn(message, stacklevel=2)
-            if self._continues:
-                stored = snapshot_file.contents(self._path).description["fields"]
-                if stored != self._kinds:
-                    raise SetupError(
-                        f"the frames in {self._path} have the fields {', '.join(stored)}, and this "
-                        "run has others: give Snapshots another path"
-                    )
 
-    def _open(self, run: Run) -> None:
+    def _keep_surplus(self, run: Run) -> bool:
+        found = self._found
+        total, count = len(found.moments), run.journal.count_passed(found.moments)
+        shapes = {n: found.shapes.get(f"fields/{n}", ())[1:] for n in found.description["fields"]}
+        if not count or (found.description["fields"], shapes) != (self._kinds, self._shapes):
+            if total:
+                self._keep_whole(run)
+            return False
+        if count < total:
+            # The few frames that a kill leaves over must not cost a copy of a huge file.
+            frames = range(0 if count <= total - count else count, total)
+            snapshot_file.copy(self._path, run.earlier.place_for(self._path), frames, len(frames))
+        return True
+
+    def _start(self, run: Run) -> None:
         simulation = run.simulation
+        self._rows = StoredRows(simulation.state.spaces, self._kinds.values())
+        self._times: list[float] = []
         if self._continues:
             self._rows.match(read_places(self._path, run.comm), self._path)
+            self._times, self._capacity = on_first_rank(run.comm, lambda: self._rewind(run))
         else:
+            self._capacity = self._expected(run)
             self._create(run)
-        found = on_first_rank(run.comm, lambda: snapshot_file.contents(self._path))
-        self._times = [time for time in found.times.tolist() if time <= simulation.time]
-        self._capacity = found.capacity
-        on_first_rank(run.comm, lambda: snapshot_file.write(self._path, len(self._times), {}))
-        if not self._times or self._schedule.is_due(simulation.time, simulation.steps, 0):
-            self._write(run)
+        is_due = self._schedule.is_due(simulation.time, simulation.steps, 0)
+        if not self._times or (is_due and self._is_owed(run)):
+            self._append(run)
+
+    def _rewind(self, run: Run) -> tuple[list[float], int]:
+        """Drop the frames beyond the simulation's past. Returns the others' times, and the room."""
+        found = self._found
+        count = run.journal.count_passed(found.moments)
+        if "mark" in found.shapes:
+            snapshot_file.write(self._path, count, {})
+        else:
+            snapshot_file.copy(self._path, self._path, range(count), found.capacity)
+        return [moment.time for moment in found.moments[:count]], found.capacity
+
+    def _is_owed(self, run: Run) -> bool:
+        return not (self._times and same_time(run.simulation.time, self._times[-1]))
 
     @PETSc.Log.EventDecorator("MHDWriteSnapshot")
-    def _write(self, run: Run) -> None:
-        simulation, number = run.simulation, len(self._times)
-        if self._times and same_time(simulation.time, self._times[-1]):
-            return
+    def _append(self, run: Run) -> None:
+        path, number = self._path, len(self._times)
         if number == self._capacity:
-            self._capacity = number + max(number, self._expected(run))
-            on_first_rank(run.comm, lambda: snapshot_file.enlarge(self._path, self._capacity))
-        arrays: dict[str, Any] = {"time": simulation.time, "step": simulation.steps}
-        functions = functions_of(simulation.splitting.state)
+            room = number + max(number, self._expected(run))
+            on_first_rank(run.comm, lambda: snapshot_file.copy(path, path, range(number), room))
+            self._capacity = room
+        arrays: dict[str, Any] = run.moment._asdict()
+        functions = functions_of(run.simulation.splitting.state)
         for name, kind in self._kinds.items():
             arrays[f"fields/{name}"] = self._rows.gather(kind, functions[name])
-        on_first_rank(run.comm, lambda: snapshot_file.write(self._path, number, arrays))
-        self._times.append(simulation.time)
+        on_first_rank(run.comm, lambda: snapshot_file.write(path, number, arrays))
+        self._times.append(run.simulation.time)
 
     def _close(self, run: Run) -> None:
         self._rows = None  # type: ignore[assignment]
@@ -107,19 +124,20 @@ class Snapshots(Hdf5Output):
         with leaving_no_garbage(mesh.comm), fd.CheckpointFile(draft, "w", comm=mesh.comm) as file:
             file.save_mesh(mesh)
         description = {
-            "identity": run.journal.identity,
-            "written_by": __version__,
-            "mesh": mesh.name,
-            "boundary_names": {name: int(tag) for name, tag in boundary_names(mesh).items()},
-            "problem": constants_of(problem),
+            **describe(problem, run.journal.identity),
             "element": [spaces.family, spaces.degree],
             "fields": self._kinds,
+            "elements": {
+                name: repr(function.ufl_element())
+                for name, function in functions.items()
+                if self._kinds[name].startswith("degree") and is_pointwise(function)
+            },
             "tracers": list(run.simulation.state.tracers),
         }
-        shapes: dict[str, tuple[int, ...]] = {"time": (), "step": ()}
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(Moment._fields, ())
         for name, kind in self._kinds.items():
-            shapes[f"fields/{name}"] = (len(places[kind]), *functions[name].ufl_shape)
-        arguments = self._path, description, places, shapes, self._expected(run)
+            shapes[f"fields/{name}"] = (len(places[kind]), *self._shapes[name])
+        arguments = self._path, description, places, shapes, self._capacity
         on_first_rank(run.comm, lambda: snapshot_file.finish(*arguments))
 
 

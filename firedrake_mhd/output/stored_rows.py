@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import firedrake as fd
 import numpy as np
+from firedrake.embedding import get_embedding_dg_element
 
 from ..discrete.geometry import reference
 from ..discrete.geometry.cells import Cells
-from ..discrete.lattice import Lattice
+from ..discrete.lattice import Lattice, check_has_point_values, shaped
 from ..discrete.spaces import FieldSpaces
 from ..errors import SetupError
 from ..state import State
@@ -26,27 +27,39 @@ def functions_of(state: State) -> dict[str, fd.Function]:
     return state.fields | {shown.name(): shown}
 
 
+def kind_of(spaces: FieldSpaces, name: str, function: fd.Function) -> str:
+    """The places at which a field is stored. "degree_K" is the lattice of that degree."""
+    cells, element = spaces.cells, function.ufl_element()
+    if name == "magnetic_field_0" and cells.dimension > 1:
+        return "lattice"
+    check_has_point_values(name, function)
+    if function.function_space() == shaped(cells.nodal_space, function.ufl_shape):
+        return "nodes"
+    degree = int(np.max(get_embedding_dg_element(element, ()).degree()))
+    return f"degree_{degree}" if degree else "cells"
+
+
 class StoredRows:
     """Whole arrays are on the first rank alone. Call all of it on all ranks.
 
     Attributes:
-        places: For "nodes", "cells" and "lattice", the coordinates of the rows.
+        places: For each of the kinds of :func:`kind_of` that is given, the rows' coordinates.
     """
 
-    def __init__(self, spaces: FieldSpaces) -> None:
+    def __init__(self, spaces: FieldSpaces, kinds: Iterable[str]) -> None:
         self._spaces, cells = spaces, spaces.cells
         self._comm = cells.comm
         corners, centres = cells.vertices, cells.vertices.mean(axis=1, keepdims=True)
-        self._constants = fd.FunctionSpace(cells.mesh, "DG", 0)
+        self._scalars = {"nodes": cells.nodal_space, "cells": fd.FunctionSpace(cells.mesh, "DG", 0)}
         local = {"nodes": _node_places(cells), "cells": np.empty_like(centres[:, 0])}
-        local["cells"][cells.dofs(self._constants)[:, 0]] = centres[:, 0]
-        if cells.dimension > 1:
-            self._lattice = Lattice(cells, spaces.degree)
-            shapes = reference.tabulate(cells.nodal_space, self._lattice.points)[0][..., 0]
-            local["lattice"] = np.empty((self._lattice.rows.size, cells.dimension))
-            local["lattice"][self._lattice.rows] = centres + (1 - _NUDGE) * shapes @ (
-                corners - centres
-            )
+        local["cells"][cells.dofs(self._scalars["cells"])[:, 0]] = centres[:, 0]
+        for kind in sorted({*kinds} - local.keys()):
+            degree = spaces.degree if kind == "lattice" else int(kind.removeprefix("degree_"))
+            lattice = Lattice(cells, degree)
+            shapes = reference.tabulate(cells.nodal_space, lattice.points)[0][..., 0]
+            self._scalars[kind] = lattice.space
+            local[kind] = np.empty((lattice.rows.size, cells.dimension))
+            local[kind][lattice.rows] = centres + (1 - _NUDGE) * shapes @ (corners - centres)
         self._counts = {kind: self._comm.gather(len(rows)) for kind, rows in local.items()}
         self.places = {kind: self._gathered(rows) for kind, rows in local.items()}
         self._orders: dict[str, Any] = dict.fromkeys(local, slice(None))
@@ -66,32 +79,16 @@ class StoredRows:
 
         on_first_rank(self._comm, find)
 
-    def kind_of(self, name: str, function: fd.Function) -> str | None:
-        """Which places a field has, or None if its elements cannot be stored."""
-        if name == "magnetic_field_0" and "lattice" in self.places:
-            return "lattice"
-        element = function.ufl_element()
-        element = (
-            element.sub_elements[0] if function.ufl_shape and element.sub_elements else element
-        )
-        spaces = {"nodes": self._spaces.cells.nodal_space, "cells": self._constants}
-        return next((k for k, space in spaces.items() if space.ufl_element() == element), None)
-
     def space(self, kind: str, shape: tuple[int, ...]) -> Any:
-        """That of a field at the nodes or in the cells."""
-        arguments = self._spaces.cells.mesh, *(("CG", 1) if kind == "nodes" else ("DG", 0))
-        if len(shape) == 1:
-            return fd.VectorFunctionSpace(*arguments, dim=shape[0])
-        return (
-            fd.TensorFunctionSpace(*arguments, shape=shape)
-            if shape
-            else fd.FunctionSpace(*arguments)
-        )
+        """That whose unknowns are the rows."""
+        return shaped(self._scalars[kind], shape)
 
     def gather(self, kind: str, function: fd.Function) -> np.ndarray:
         """A field's whole array."""
         if kind == "lattice":
             function = at_lattice(self._spaces, function)
+        elif function.function_space() != (space := self.space(kind, function.ufl_shape)):
+            function = fd.Function(space).interpolate(function)
         rows = self._gathered(function.dat.data_ro.reshape(-1, *function.ufl_shape))
         ordered = np.empty_like(rows)
         ordered[self._orders[kind]] = rows
@@ -104,7 +101,7 @@ class StoredRows:
             parts = np.split(whole[self._orders[kind]], np.cumsum(self._counts[kind])[:-1])
         rows = self._comm.scatter(parts)
         if kind == "lattice":
-            values = self._lattice.vectors(rows.shape[1])
+            values = fd.Function(self.space(kind, rows.shape[1:]))
             values.dat.data_wo[:] = rows
             rows = from_lattice(self._spaces, values)
         function.dat.data_wo[:] = rows.reshape(function.dat.data_ro.shape)

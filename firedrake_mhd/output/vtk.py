@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
+import html
 import itertools
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import firedrake as fd
-import numpy as np
 from firedrake.petsc import PETSc
 
 from ..analysis.quantities import expression_of
 from ..analysis.recovery import update_shown
-from ..discrete.lattice import Lattice
+from ..discrete.lattice import check_has_point_values
 from ..errors import SetupError, on_all_ranks
-from ..model.calculus import lifted
-from ..support.files import WriteError, make_writable_folder, naming_failures, on_first_rank
-from .base import FileOutput, Journal, Run
+from ..support.files import (
+    WriteError,
+    make_writable_folder,
+    naming_failures,
+    on_first_rank,
+    stamp_of,
+)
+from .base import Run
+from .file_output import FileOutput
 from .frames import FrameIndex
+from .journal import Journal, Moment
 from .schedule import Schedule, same_time
+from .vtk_fields import CornerFields
 
 _FIELDS = ("density", "velocity", "pressure", "magnetic_flux_density", "current_density")
-_SHAPES = ((), (1,), (2,), (3,))
 
 
 class VTK(FileOutput):
@@ -39,7 +45,7 @@ class VTK(FileOutput):
         interval: Write at the multiples of this simulation time.
         step_interval: Write at the multiples of this number of steps.
         wall_interval: Write after this many seconds.
-        expressions: Further fields by name: scalar or vector UFL, or names of quantities.
+        expressions: Further fields by name: UFL, or names of quantities.
         overwrite: Whether to replace the frames of another run.
     """
 
@@ -54,8 +60,8 @@ class VTK(FileOutput):
         overwrite: bool = False,
     ) -> None:
         super().__init__(path, Schedule(interval, step_interval, wall_interval), overwrite)
-        if self._path.suffix != ".pvd" or re.search('[<&"]', self._path.name):
-            raise SetupError(f'a VTK file needs a name that ends in .pvd, without <&": not {path}')
+        if self._path.suffix != ".pvd":
+            raise SetupError(f"a VTK file needs a name that ends in .pvd, not {path}")
         if not self._path.name.isprintable():
             raise SetupError(f"a VTK file needs a name that can be printed, not {path!r}")
         self._index = FrameIndex(self._path)
@@ -65,20 +71,17 @@ class VTK(FileOutput):
         for name in self._extra:
             if name in _FIELDS:
                 raise SetupError(f"every frame has {name!r}: give the expression another name")
-            if not isinstance(name, str) or not re.fullmatch(r'[^<&"]+', name, re.ASCII):
-                raise SetupError(f'an expression needs a name without <&", not {name!r}')
-            if not name.isascii():
-                raise SetupError(f"an expression needs an ASCII name, not {name!r}")
+            if not (isinstance(name, str) and name and name.isprintable()):
+                raise SetupError(f"an expression needs a name that can be printed, not {name!r}")
 
     def _check(self, run: Run) -> None:
-        self._expressions = {}
         added = run.simulation.state.added_fields
-        names = [*_FIELDS, *(name for name in added if added[name].ufl_shape in _SHAPES)]
-        for name, quantity in {**{name: name for name in names}, **self._extra}.items():
-            expression = expression_of(run.simulation, quantity)
-            if expression.ufl_shape not in _SHAPES:
-                raise SetupError(f"{name!r} must be a scalar, or a vector of up to 3 components")
-            self._expressions[name] = expression
+        quantities = {name: name for name in (*_FIELDS, *added)} | self._extra
+        self._expressions = {n: expression_of(run.simulation, q) for n, q in quantities.items()}
+        for name, function in added.items():
+            check_has_point_values(name, function)
+            if self._expressions[name] is not function:
+                raise SetupError(f"every frame has {name!r}: give the expression another name")
         super()._check(run)
 
     def _inspect(self, run: Run) -> bool:
@@ -92,67 +95,91 @@ class VTK(FileOutput):
     def _existing(self) -> list[Path]:
         return super()._existing() + [self._index.folder] * bool(self._index.files())
 
-    def _open(self, run: Run) -> None:
+    def _keep_whole(self, run: Run) -> None:
+        if files := self._index.files():
+            run.earlier.keep_folder(self._index.folder, list(files))
+        super()._keep_whole(run)
+
+    def _keep_surplus(self, run: Run) -> bool:
+        index = self._index
+        moments = [moment for moment, _ in index.entries.values()]
+        count = run.journal.count_passed(moments)
+        # The frames of a section had the other handedness before they had marks.
+        if run.simulation.problem.geometry == "axisymmetric" and not all(m.mark for m in moments):
+            count = 0
+        index.entries = dict(itertools.islice(index.entries.items(), count))
+        if count < len(moments) or index.later_files():
+            self._keep_whole(run)
+        return True
+
+    def _start(self, run: Run) -> None:
         simulation, index = run.simulation, self._index
         index.entries = on_first_rank(run.comm, lambda: self._rewind(run))
-        self._file = fd.VTKFile(str(self._path), comm=simulation.problem.mesh.comm, mode="a")
+        self._file = _EscapingFile(str(self._path), comm=simulation.problem.mesh.comm, mode="a")
         self._file.vtu_basename = str(index.folder / index.stem)
         self._file.counter = itertools.count(index.next_number)
-        self._fields = _CornerFields(run, self._expressions)
-        if not index.entries or self._schedule.is_due(simulation.time, simulation.steps, 0):
-            self._write(run)
+        self._fields = CornerFields(simulation.state.spaces, self._expressions)
+        self._last_stamp = None if run.comm.rank else self._stamp_of_last_frame()
+        is_due = self._schedule.is_due(simulation.time, simulation.steps, 0)
+        if not index.entries or (is_due and self._is_owed(run)):
+            self._append(run)
 
-    def _rewind(self, run: Run) -> dict[int, tuple[float, str]]:
-        """Drop the frames that are another run's, or later than now. Returns the others."""
-        index, now = self._index, run.simulation.time
-        listed = index.entries if self._continues else {}
-        index.entries = {number: entry for number, entry in listed.items() if entry[0] <= now}
+    def _rewind(self, run: Run) -> dict[int, tuple[Moment, str]]:
+        """Delete the frames that the run does not go on from. Returns the others."""
+        index = self._index
+        if not self._continues:
+            index.entries = {}
+        index.write(run.journal.identity)
         with naming_failures(self._path):
             index.delete_later_files()
-        index.write(run.journal.identity)
         return index.entries
 
+    def _stamp_of_last_frame(self) -> Any:
+        last = self._index.entries.get(self._index.next_number - 1)
+        return last and stamp_of(self._index.folder / last[1])
+
+    def _recover(self, run: Run) -> None:
+        def keep_index_alone() -> bool:
+            """While the frames are in place, their list can be written again from memory."""
+            in_place = bool(self._last_stamp) and self._last_stamp == self._stamp_of_last_frame()
+            if in_place:
+                run.earlier.keep(self._path)
+            return in_place
+
+        if on_first_rank(run.comm, keep_index_alone):
+            run.earlier.report(run.comm)
+        else:
+            super()._recover(run)
+
+    def _is_owed(self, run: Run) -> bool:
+        last = self._index.entries.get(self._index.next_number - 1)
+        return not (last and same_time(run.simulation.time, last[0].time))
+
     @PETSc.Log.EventDecorator("MHDWriteFrame")
-    def _write(self, run: Run) -> None:
-        time, index = run.simulation.time, self._index
-        if index.entries and same_time(time, index.entries[index.next_number - 1][0]):
-            return
+    def _append(self, run: Run) -> None:
+        index = self._index
         update_shown(run.simulation.state, self._expressions.values())
         functions = self._fields.update()
         try:
             # VTKFile.write would also edit the .pvd file: in place, and in ASCII.
             with on_all_ranks(run.comm), naming_failures(index.folder):
+                index.folder.mkdir(exist_ok=True)
                 name = Path(self._file._write_vtu(*functions)).name
         except WriteError:
             on_first_rank(run.comm, index.delete_later_files)
             raise
-        index.entries[index.next_number] = time, name
+        index.entries[index.next_number] = run.moment, name
         on_first_rank(run.comm, lambda: index.write(run.journal.identity))
+        self._last_stamp = None if run.comm.rank else self._stamp_of_last_frame()
 
     def _close(self, run: Run) -> None:
         self._file = self._fields = None  # type: ignore[assignment]
 
 
-class _CornerFields:
-    """Evaluates all fields in one kernel, since each kernel adds to the start-up time."""
+class _EscapingFile(fd.VTKFile):
+    """Firedrake puts the names of the fields and of the mesh into the XML as they are."""
 
-    def __init__(self, run: Run, expressions: Mapping[str, Any]) -> None:
-        lattice = Lattice(run.simulation.problem.discrete.cells, 1)
-        columns: list[Any] = []
-        self._functions = []
-        for name, expression in expressions.items():
-            is_vector = bool(expression.ufl_shape)
-            columns += list(lifted(expression)) if is_vector else [expression]
-            self._functions.append(
-                lattice.vectors(3, name) if is_vector else fd.Function(lattice.space, name=name)
-            )
-        self._values = lattice.vectors(len(columns))
-        self._interpolation = fd.interpolate(fd.as_vector(columns), self._values.function_space())
-
-    def update(self) -> list[fd.Function]:
-        fd.assemble(self._interpolation, tensor=self._values)
-        ends = np.cumsum([function.dat.cdim for function in self._functions])
-        blocks = np.hsplit(self._values.dat.data_ro, ends[:-1])
-        for function, block in zip(self._functions, blocks, strict=True):
-            function.dat.data_wo[:] = block if function.ufl_shape else block[:, 0]
-        return self._functions
+    def _prepare_output(self, function: fd.Function, element: Any) -> Any:
+        array = super()._prepare_output(function, element)
+        escaped = html.escape(array.name).encode("ascii", "xmlcharrefreplace")
+        return array._replace(name=escaped.decode())

@@ -14,10 +14,12 @@ from ..errors import SetupError, checked_number
 from ..model.calculus import scalar
 from ..model.fields import at_fields
 from ..model.gas import refuse_isothermal
-from ..model.terms import Process, check_not_negative, checked_name
+from ..model.names import checked_name
+from ..model.terms import Process, check_not_negative
 from ..state import State
 from .conduction import Conduction
-from .cooling_curve import Curve, power_law, tabulated
+from .cooling_curve import Curve, power_law
+from .cooling_table import Table
 from .source import Source
 
 _BESIDE_HEATING = 0.1  # The default `max_loss` where something works against the cooling.
@@ -51,6 +53,7 @@ class Cooling:
     max_loss: float | None = None
     name: str = "cooling"
     _curve: Curve = field(init=False, repr=False)
+    _table: Table | None = field(init=False, repr=False, default=None)
 
     def __post_init__(self) -> None:
         checked_name("a Cooling", self.name)
@@ -61,7 +64,9 @@ class Cooling:
             raise SetupError("Cooling needs either a table or the exponent of a power law")
         if self.table is not None:
             unit = checked_number("temperature_unit", self.temperature_unit, above=0)
-            curve = tabulated(self.table, self.log10, unit)
+            table = Table(self.table, self.log10, unit)
+            object.__setattr__(self, "_table", table)
+            curve = table.curve
         elif self.log10 or self.temperature_unit != 1:
             raise SetupError("log10 and temperature_unit describe a table, and not a power law")
         else:
@@ -72,7 +77,21 @@ class Cooling:
 
     def bind(self, problem: Problem, state: State) -> Process:
         refuse_isothermal(problem.gas, f"the term {self.name!r}")
+        if self._table is not None:
+            self._table.check_reach(*_temperatures_in_reach(problem))
         return _Radiation(self, self._curve, problem, state)
+
+
+def _temperatures_in_reach(problem: Problem) -> tuple[float, float, float]:
+    """The least and the greatest that the gas starts or enters with, and that of its shocks."""
+    data = problem.discrete
+    fluid = np.vstack([data.fluid, *(state.fluid for _, state in data.boundary.inflows)])
+    temperatures = fluid[:, -1] / fluid[:, 0]
+    # No shock between two streams heats them beyond this.
+    shocked = (problem.gas.gamma - 1) * 2 * (fluid[:, 1:-1] ** 2).sum(axis=1)
+    own = [-temperatures.min(initial=np.inf), temperatures.max(initial=0), shocked.max(initial=0)]
+    least, greatest, of_shocks = np.max(data.cells.comm.allgather(own), axis=0)
+    return -least, greatest, of_shocks
 
 
 class _Radiation:

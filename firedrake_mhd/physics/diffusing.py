@@ -18,7 +18,8 @@ from ..discrete.watch import variables
 from ..errors import SetupError, StepRefused
 from ..model.calculus import scalar
 from ..model.fields import at_fields
-from ..model.terms import check_not_negative, checked_name
+from ..model.names import checked_name
+from ..model.terms import check_not_negative
 from ..state import State
 from .implicit import ImplicitSteps
 
@@ -70,7 +71,7 @@ class Diffusion(ABC):
         self._steps = ImplicitSteps(cells, term.name, term.solver_parameters or {}, prefix, free)
         self._assembled: list[Any] | None = None
         self._coefficients(state.view.columns, 0.0)
-        state.budgets[self._column] = 0.0
+        state.add_budget(self._column)
 
     def max_step(self, state: State) -> float:
         return math.inf

@@ -11,6 +11,7 @@ from ..model.terms import has_method, named
 from ..state import State
 from .bound_terms import BoundTerm
 from .conduction import Conduction
+from .electric_field import AppliedField
 from .gravity import Gravity
 from .resistivity import Resistivity
 from .viscosity import Viscosity
@@ -31,6 +32,15 @@ def ohm_terms(problem: Problem) -> dict[str, Any]:
         for name, term in terms.items()
         if has_method(term, "electric_field") or has_method(term, "resistivity")
     }
+
+
+def applied_fields(problem: Problem, state: State) -> list[AppliedField]:
+    """Those of them that drive the run from outside."""
+    return [
+        AppliedField(name, term, problem, state)
+        for name, term in ohm_terms(problem).items()
+        if has_method(term, "electric_field") and getattr(term, "is_applied", False)
+    ]
 
 
 def bind_terms(problem: Problem, state: State) -> list[BoundTerm]:

@@ -8,16 +8,17 @@ from typing import Any
 from ..errors import SetupError
 from ..model.calculus import scalar
 from ..model.fields import Fields, at_fields
-from ..model.terms import check_not_negative, checked_name
+from ..model.names import checked_name
+from ..model.terms import check_not_negative
 
 
 @dataclass(frozen=True, eq=False)
 class Hall:
-    """Adds d j × B / ρ to the electric field. It does no work, and does not limit the step.
+    """Adds d j × H / ρ to the electric field. It does no work, and does not limit the step.
 
     Args:
-        d: The ions' mass over their charge, a coefficient. Where μ and ρ are 1, it is their
-            inertial length.
+        d: The ions' inertial length times √(μρ), a coefficient. For ions of mass m and charge e it
+            is m / e in SI units, and m c / (4π e) in Gaussian units with μ = 1 / 4π.
         name: For the history and for messages.
     """
 

@@ -18,7 +18,8 @@ from ..errors import SetupError, checked_number
 from ..model.calculus import lifted, scalar, vector
 from ..model.fields import Fields
 from ..model.geometry import Geometry
-from ..model.terms import Process, checked_name
+from ..model.names import checked_name
+from ..model.terms import Process
 from ..state import State
 
 _LARGEST_TURN = 0.1  # In half a step. The split forces then balance to 0.3%.

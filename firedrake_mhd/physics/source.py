@@ -18,7 +18,8 @@ from ..errors import SetupError, StepRefused
 from ..model.calculus import scalar, vector
 from ..model.fields import Fields, at_fields
 from ..model.gas import refuse_isothermal
-from ..model.terms import Process, checked_name
+from ..model.names import checked_name
+from ..model.terms import Process
 from ..state import State
 
 # The largest product of a step and the rate at which the source feeds back on itself. A rotation

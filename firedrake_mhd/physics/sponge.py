@@ -15,8 +15,9 @@ from ..discrete.watch import Watch, variables
 from ..errors import SetupError
 from ..model.calculus import scalar
 from ..model.fields import at_fields
+from ..model.names import checked_name
 from ..model.primitive import Primitive, component_count, fluid_expressions, tracer_expressions
-from ..model.terms import Process, check_not_negative, checked_name
+from ..model.terms import Process, check_not_negative
 from ..state import State
 
 

@@ -37,7 +37,9 @@ def _locked(marker: Path, subject: object) -> int | None:
     try:
         descriptor, is_new = os.open(marker, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
     except FileExistsError:
-        descriptor, is_new = os.open(marker, os.O_RDWR | os.O_CREAT, 0o666), False
+        if marker.is_symlink():
+            raise SetupError(f"{marker} is a link, and no lock of a run: delete it") from None
+        descriptor, is_new = os.open(marker, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666), False
     holder = os.read(descriptor, 300).decode(errors="replace")
     busy = f"{subject} is in use by another run" + f" (process {holder})" * bool(holder)
     complaint = None

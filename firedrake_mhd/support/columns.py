@@ -13,25 +13,28 @@ from ..errors import SetupError
 
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # Those are a spreadsheet's errors.
+_POWER = re.compile(r"(?<![\w.])(?:(\d[\d.]*(?:,\d+)?) ?[×x·⋅*] ?)?10([⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 def read_columns(path: Path) -> tuple[list[str], np.ndarray]:
-    """The fields of the last line above the numbers, and those as (row, 2)."""
+    """The lines above the numbers, and those as (row, 2)."""
     try:
         text = path.read_text(encoding="utf-8-sig", errors="replace")
     except OSError as error:
         raise SetupError(f"cannot read the table {path}: {error.strerror}") from None
     if "\0" in text:
         raise SetupError(f"{path} is not UTF-8 text: save the table as CSV UTF-8")
-    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-    header: list[str] = []
+    # Superscripts and fractions must not become more digits of their numbers.
+    text = _POWER.sub(lambda match: f"{match[1] or 1}e{_plain(match[2])}", text)
+    text = "".join(c if unicodedata.category(c) == "No" else _plain(c) for c in text)
+    titles: list[str] = []
     rows: dict[int, list[str]] = {}
     for number, line in enumerate(text.splitlines(), 1):
         content, *comment = _COMMENT.split(line, 1)
         fields = _fields(content)
         if not rows and _is_title(fields):
-            header = fields or _fields("".join(comment)) or header
+            titles.append(content.strip() or "".join(comment))
         elif fields:
             rows[number] = fields
     # Fortran programs' tables start with their length.
@@ -42,7 +45,11 @@ def read_columns(path: Path) -> tuple[list[str], np.ndarray]:
     for number, fields in rows.items():
         if len(fields) != 2 or not all(map(_NUMBER.fullmatch, fields)):
             raise SetupError(f"line {number} of {path} must have two numbers, not {fields!r:.80}")
-    return header, _numbers(path, rows)
+    return titles, _numbers(path, rows)
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
 
 
 def _is_title(fields: list[str]) -> bool:

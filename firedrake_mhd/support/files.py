@@ -62,17 +62,28 @@ def make_writable_folder(folder: Path) -> None:
         raise SetupError(f"cannot write to the folder {folder}: {reason}") from None
 
 
+def stamp_of(path: Path) -> tuple[int, int, int] | None:
+    """What changes when a file is written or replaced, and None if there is none."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
 def draft_of(path: Path) -> Path:
     """Where a file is written until it is whole."""
     return path.with_name(path.name + ".partial")
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """The draft to write. It replaces the file once it is on the disk, or else is deleted."""
+def replacing(path: Path, is_begun: bool = False) -> Iterator[Path]:
+    """The draft to write or to finish. Once on the disk it replaces the file, or is deleted."""
     draft = draft_of(path)
     try:
         with naming_failures(path):
+            if not is_begun:
+                draft.unlink(missing_ok=True)  # It could be a link to another file.
             yield draft
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())

@@ -15,6 +15,7 @@ from ...model.calculus import check_mesh
 from ...model.fields import Time
 from ...model.gas import Gas
 from ...model.primitive import Primitive, component_count, field_expressions, fluid_expressions
+from ..drivers import QUIET
 from ..geometry.cells import Cells
 from ..nodal import check_fluid, conserved_values, nodal_function
 from ..watch import Watch, variables
@@ -45,6 +46,7 @@ class BoundaryState:
         excess: Gives the :class:`FieldExcess` of H, which is built when first asked for.
         function: Density, velocity, pressure and H. It is meaningful at those facets only.
         steady: Whether it is given without the time.
+        starts: The first columns of density, velocity, pressure and H in `function`.
     """
 
     def __init__(self, boundary: Surface, name: str, state: Any, flags: np.ndarray) -> None:
@@ -53,6 +55,7 @@ class BoundaryState:
         self._time = Time(0.0)
         self.comm, self.permeability = cells.comm, boundary.permeability
         self.steady = isinstance(state, Primitive)
+        self.starts = [0, 1, self._components + 1, self._components + 2]
         state = state if self.steady else state(self._time)
         if not isinstance(state, Primitive):
             raise SetupError(f"the {name} function must return a Primitive, not {state!r:.60}")
@@ -88,6 +91,12 @@ class BoundaryState:
         self._time.assign(time)
         self._interpolator.assemble(tensor=self.function)
         return self.function.dat.data_ro[self.nodes]
+
+    def quiet_sums(self, values: np.ndarray) -> np.ndarray:
+        """Any density and pressure count, but not any velocity or field."""
+        density, pressure = values[:, 0], values[:, self.starts[2]]
+        thermal = [np.sqrt(pressure / inertia).sum() for inertia in (density, self.permeability)]
+        return QUIET * np.array([0, thermal[0], 0, thermal[1]])
 
     def move_to(self, time: float) -> None:
         """Evaluate and check the state at a time. Sets `fluid`, `field` and `conserved`."""

@@ -23,9 +23,12 @@ _DEFAULTS = {
     "snes_rtol": 1e-9,
     "snes_atol": 0.0,
     "snes_max_it": 25,
+    "ksp_atol": 0.0,
 }
 _WANDERING = ("snes_type", "snes_linesearch_", "npc_")
 _ROUND_OFF = 4e-16
+# A first residual below this, as in a pulse's far tail, is left: its square would soon underflow.
+_UNSOLVABLE = 1e-100
 # Where iterations are dear, a step that changes next to nothing stops at the smaller of these
 # shares of its change and of the field. That is all that accuracy and conservation need.
 _LEAST_DIGITS, _CONSERVED = 1e-4, 2e-11
@@ -181,7 +184,7 @@ class Newton:
             wanted = max(wanted, min(_LEAST_DIGITS * self.change, _CONSERVED * field))
         wanted = min(wanted, 0.06 * rtol * field * residual / peak if peak else np.inf)
         magnified = self._stiffness * self._field + 50 * self._diffusion * self.change
-        floor = max(atol, _ROUND_OFF * magnified)
+        floor = max(atol, _ROUND_OFF * magnified, _UNSOLVABLE * (iteration == 0))
         forced = iteration == 0 and residual > 0 and self._forced
         if residual <= max(wanted, floor) and not forced:
             return (

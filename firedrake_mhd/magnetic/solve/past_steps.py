@@ -40,9 +40,9 @@ class PastSteps:
 
     def extrapolate(self, time: float, dt: float, guess: np.ndarray) -> None:
         """Add the change that the last two steps predict, if there are two."""
-        if len(self._steps) == 2:
-            first, last = self._steps
-            early, late = (step.start + step.dt / 2 for step in self._steps)
+        middles = sorted({step.start + step.dt / 2 for step in self._steps})
+        if len(middles) == 2:
+            (first, last), (early, late) = self._steps, middles
             reach = (time + dt / 2 - late) / (late - early)
             last.change.add_to(guess, (1 + reach) * dt / last.dt)
             first.change.add_to(guess, -reach * dt / first.dt)

@@ -1,0 +1,70 @@
+"""What checkpoints and snapshots both say of their run, and the checks of it when it is read."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import h5py
+
+from .._version import __version__
+from ..discrete.problem import Problem
+from ..meshes import boundary_names
+from ..model.gas import IsothermalGas
+from ..model.geometry import GEOMETRIES
+from ..model.names import is_name
+from .untrusted import Forbidden
+
+
+def describe(problem: Problem, identity: str) -> dict[str, Any]:
+    """The entries that both kinds of file have."""
+    return {
+        "identity": identity,
+        "written_by": __version__,
+        "mesh": problem.mesh.name,
+        "boundary_names": {name: int(tag) for name, tag in boundary_names(problem.mesh).items()},
+        "problem": constants_of(problem),
+    }
+
+
+def constants_of(problem: Problem) -> dict[str, Any]:
+    """What the unknowns mean nothing without."""
+    return {
+        "components": problem.discrete.components,
+        "gamma": problem.gas.gamma,
+        "covolume": problem.gas.covolume,
+        "permeability": problem.permeability,
+        "geometry": problem.geometry,
+        "temperature": problem.gas.temperature if isinstance(problem.gas, IsothermalGas) else None,
+    }
+
+
+def read_description(group: h5py.Group) -> dict[str, Any]:
+    """A file's, with the entries of :func:`describe` checked. They reach kernels and files."""
+    description = json.loads(group["description"][()])
+    # The first release had neither of these.
+    constants = {"geometry": "cartesian", "temperature": None, **description["problem"]}
+    description["problem"] = constants
+    if not re.fullmatch("[0-9a-f]{32}", description["identity"]):
+        raise Forbidden("its identity is not a hexadecimal number")
+    if constants["components"] not in (2, 3) or constants["geometry"] not in GEOMETRIES:
+        raise Forbidden("it has an unknown geometry or number of components")
+    check_numbers(constants[name] for name in ("gamma", "covolume", "permeability"))
+    check_numbers([constants["temperature"] or 0, *description["boundary_names"].values()])
+    return description
+
+
+def check_names(names: Iterable[Any]) -> None:
+    """Refuse any that a field or a column could not have had."""
+    for name in (name for name in names if not is_name(name)):
+        raise Forbidden(f"{name!r:.60} is not the name of a field or of a column")
+
+
+def check_numbers(values: Iterable[Any]) -> None:
+    """Refuse any that is not a number."""
+    for value in values:
+        if not isinstance(value, int | float) or math.isnan(value):
+            raise Forbidden(f"it has {value!r:.60} in the place of a number")
