@@ -59,7 +59,7 @@ folder = "output/parallel_3d"
 
 def outputs(overwrite):
     return [
-        mhd.Checkpoint(f"{folder}/restart.h5", wall_interval=600, overwrite=overwrite),
+        mhd.Checkpoint(f"{folder}/restart.h5", overwrite=overwrite),
         mhd.CSV(f"{folder}/history.csv", overwrite=overwrite),
         mhd.Progress(),
     ]

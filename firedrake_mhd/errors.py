@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 import pickle
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -86,12 +86,17 @@ def as_point(coordinates: Iterable[float]) -> str:
     return "(" + ", ".join(f"{value:.6g}" for value in coordinates) + ")"
 
 
+def _is_finite(value: Any) -> bool:
+    """Also of a whole number that is too large for a float."""
+    return abs(value) <= sys.float_info.max
+
+
 def checked_number(
     name: str, value: Any, *, above: float | None = None, at_least: float | None = None
 ) -> float:
     """Return `value` as a finite float within the bound, or raise a SetupError."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise SetupError(f"{name} must be a finite number, not {value!r}")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _is_finite(value):
+        raise SetupError(f"{name} must be a finite number, not {value!r:.60}")
     number = float(value)
     if above is not None and number <= above:
         raise SetupError(f"{name} must be greater than {above:g}, not {number:g}")

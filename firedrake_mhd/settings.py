@@ -15,7 +15,9 @@ from petsctools import flatten_parameters
 from .errors import SetupError, checked_number
 
 # The value of such a PETSc option can be Python to import, or a file to write.
-_NAMES_A_RESOURCE = re.compile("python|view|monitor|converged_r|file|dir|dump|save|dll|debug", re.I)
+_NAMES_A_RESOURCE = re.compile(
+    "python|view|monitor|converged_r|file|dir$|dump|save|dll|debug", re.I
+)
 _TO_THE_SCREEN = re.compile(r"(ascii)?(::\w+)?")
 # Numbers, lists and the names of methods. hypre has some like "symmetric-SOR/Jacobi".
 _PLAIN_VALUE = re.compile(r"[-+.,\deE]*|[\w+,-]+(/Jacobi)?")

@@ -46,6 +46,16 @@ def test_checkpoints_of_format_3_and_frames_of_format_1_have_their_values(name):
         )
 
 
+@pytest.mark.slow
+def test_old_frames_on_hexahedra_go_on_in_their_file(tmp_path):
+    folder = shutil.copytree(DATA / "box", tmp_path / "run")
+    simulation = mhd.Simulation.from_checkpoint(folder / "checkpoint.h5", PROBLEMS["box"])
+    simulation.run(0.06, outputs=[mhd.Snapshots(folder / "frames.h5")])
+    frame = mhd.load(folder / "frames.h5", time=0.04)
+    assert frame.times.tolist() == [0, 0.02, 0.04, 0.06]
+    check_values(frame, "box")
+
+
 def test_an_old_section_goes_on_without_mixing_its_frames_with_unlike_ones(tmp_path):
     """Its ParaView frames are mirrored, and its stored ones lack a field."""
     folder = shutil.copytree(DATA / "pinch", tmp_path / "run")

@@ -114,6 +114,22 @@ def test_a_pickle_in_the_place_of_an_element_is_refused(tmp_path, name):
 
 
 @pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("coordinateDMName", "text of variable length"),
+        ("blockSize", np.arange(500)),
+        ("numFields", 10**9),
+        ("hasConstraints", 1),
+        ("depth", 2),
+    ],
+)
+def test_an_attribute_that_would_crash_petsc_is_refused(tmp_path, key, value):
+    place = next(place for place in attributes("snapshots.h5") if place[1] == key)
+    with pytest.raises(mhd.SetupError, match="has been altered"):
+        read(altered(tmp_path, "snapshots.h5", setting(place, value)))
+
+
+@pytest.mark.parametrize(
     "text",
     [
         "__import__('os')",

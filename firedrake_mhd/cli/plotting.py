@@ -44,7 +44,7 @@ def plot(options: dict[str, Any]) -> None:
     target = Path(os.path.expanduser(options.get("output", default)))
     if is_film and target.suffix.lower() != ".gif":
         raise SetupError(f"a film needs a name that ends in .gif, not {target}")
-    if on_first_rank(comm, target.exists) and not options.get("overwrite"):
+    if on_first_rank(comm, lambda: os.path.lexists(target)) and not options.get("overwrite"):
         raise SetupError(f"{target} exists: choose another --output, or give --overwrite")
     keywords = {"field_lines": options.get("field_lines", 0)}
     quantities = options.get("quantities", panels)

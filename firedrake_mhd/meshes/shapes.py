@@ -46,9 +46,8 @@ def box_mesh(
         periodic: The directions that are periodic, such as "z" or "xy".
         comm: The ranks that share the mesh.
     """
-    if np.shape(cells) not in ((2,), (3,)) or not np.shape(cells) == np.shape(lower) == np.shape(
-        upper
-    ):
+    shapes = {np.array(given, dtype=object).shape for given in (cells, lower, upper)}
+    if shapes not in ({(2,)}, {(3,)}):
         raise SetupError("cells, lower and upper must all have two entries, or all three")
     axes = "xyz"[: len(cells)]
     if not isinstance(periodic, str) or set(periodic) - set(axes):
@@ -191,7 +190,7 @@ def _section_counts(
     if length is not None:
         checked_number("length", length, above=0)
         closes["along the axis"] = bool(periodic)
-    given = list(cells) if np.ndim(cells) else [cells]
+    given = list(cells) if np.array(cells, dtype=object).ndim else [cells]
     if len(given) != len(closes):
         raise SetupError(
             f"with{'out' * (length is None)} a length, cells must give the numbers "

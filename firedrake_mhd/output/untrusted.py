@@ -36,6 +36,20 @@ _CELLS = ("interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron")
 _WORDS = re.compile(r"[\w ,()-]*", re.ASCII)
 # Beyond these, building an element would take hours or all of the memory.
 _HIGHEST_DEGREE, _MOST_COMPONENTS = 20, 1000
+# PETSc reads attributes into its own memory without looking at their types and sizes.
+_PETSC_TEXTS = (
+    *("dmplex_storage_version", "coordinateDMName", "coordinatesName"),
+    *("fieldName", "componentName"),
+)
+_FLAGS = ("includesConstraints", "firedrake_extruded_periodic", "timestepping", "compressed")
+_NUMBERS = {
+    **dict.fromkeys(_FLAGS, range(2)),
+    **dict.fromkeys(("hasConstraints", "firedrake_extruded_variable_layers"), range(1)),
+    **dict.fromkeys(("cell_dim", "depth"), range(1, 4)),
+    **dict.fromkeys(("blockSize", "fieldComponents"), range(1, _MOST_COMPONENTS + 1)),
+    **dict.fromkeys(("comm_size", "firedrake_extruded_layers"), range(1, 10**7)),
+    "numFields": range(2),
+}
 
 
 class Forbidden(ValueError):
@@ -76,10 +90,22 @@ def check_contents(file: h5py.File) -> None:
         if isinstance(entry, h5py.Dataset) and (entry.external or entry.is_virtual):
             raise Forbidden(f"the array {entry.name!r:.100} lies in another file")
         for name in entry.attrs:
-            if name.endswith("_repr"):
-                plain_element(entry.attrs[name])
-            elif name.endswith(("_name_map", "_element")):
-                plain_names(entry.attrs[name])
+            _check_attribute(name, entry.attrs[name])
+        if entry.attrs.get("depth") != entry.attrs.get("cell_dim"):
+            raise Forbidden("the depth of its mesh is not the dimension of the cells")
+
+
+def _check_attribute(name: str, value: Any) -> None:
+    if name.endswith("_repr"):
+        plain_element(value)
+    elif name.endswith(("_name_map", "_element")):
+        plain_names(value)
+    elif name in _PETSC_TEXTS and not isinstance(value, np.bytes_):
+        raise Forbidden(f"its attribute {name} is not text of a fixed length")
+    elif name in _NUMBERS and not (
+        isinstance(value, np.integer | np.bool_) and int(value) in _NUMBERS[name]
+    ):
+        raise Forbidden(f"its attribute {name} is {value!r:.60}")
 
 
 def plain_element(text: Any) -> Any:
