@@ -130,6 +130,7 @@ RULES = [
     "docs/units",
     "docs/meshes",
     "docs/output",
+    "docs/restart",
 )
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_page(page, launch, tmp_path, monkeypatch):

@@ -43,10 +43,8 @@ class Snapshots(Hdf5Output):
         return self._found.description["identity"]
 
     def _check(self, run: Run) -> None:
-        spaces, functions = (
-            run.simulation.state.spaces,
-            functions_of(run.simulation.splitting.state),
-        )
+        spaces = run.simulation.state.spaces
+        functions = functions_of(run.simulation.splitting.state)
         self._kinds = {name: kind_of(spaces, name, f) for name, f in functions.items()}
         self._shapes = {name: function.ufl_shape for name, function in functions.items()}
         super()._check(run)
