@@ -113,7 +113,7 @@ def test_a_solver_that_wraps_the_built_in_one_can_say_that_it_carries_them():
     [
         (lambda x: [0.5], "dictionary of names"),
         (lambda x: {"my dye": 0}, "ASCII letters"),
-        (lambda x: {"density": 0}, "field 'density' already"),
+        (lambda x: {"density": 0}, "'density' is a built-in quantity"),
         (lambda x: {"dye": (0, 1)}, "'dye' must be a number or a scalar"),
         (lambda x: {"dye": fd.sqrt(x - 0.5)}, "'dye' is not finite at"),
     ],
