@@ -164,7 +164,7 @@ def test_the_forms_take_steps_without_the_kernels_of_the_step(monkeypatch):
     monkeypatch.setattr(KernelEquations, "__init__", lambda *a: built.append(a[0]) or build(*a))
     simulation = mhd.Simulation(problem, solver_parameters={"pc_type": "lu"})
     loops = built[0].loops
-    others = ("held_current", "_map_points")  # The measures' own, and a view of the mesh's.
+    others = ("held_current", "_points")  # The measures' own, and a table that all runs share.
     arrays = [a for n, a in vars(loops).items() if isinstance(a, np.ndarray) and n not in others]
     for array in arrays:
         array[...] = np.nan
