@@ -157,6 +157,17 @@ def test_no_guide_field_hides_a_divergence_or_makes_one(shape):
             assert mhd.Simulation(problem).diagnostics()["weak_divergence"] < 1e-12
 
 
+@pytest.mark.ranks(1, 2)
+def test_round_off_never_stops_the_removal_of_a_divergence():
+    mesh = fd.PeriodicRectangleMesh(200, 4, 1, 1e-4)
+    x, wave = 2 * fd.pi * fd.SpatialCoordinate(mesh)[0], fd.Constant((0, 0))
+    field = (wave[0] * fd.sin(x + wave[1]), fd.cos(x))
+    problem = mhd.Problem(mesh, initial=REST.replace(magnetic_field=field), gas=GAS)
+    for size, phase in np.random.default_rng(0).uniform(size=(12, 2)):
+        wave.assign((0.04 * size, 6 * phase))
+        assert mhd.Simulation(problem).diagnostics()["weak_divergence"] < 1e-11
+
+
 def test_a_field_that_has_to_be_changed_draws_a_warning():
     mesh = fd.UnitSquareMesh(6, 6)
     x, y = fd.SpatialCoordinate(mesh)

@@ -51,7 +51,8 @@ def test_that_flow_converges_in_a_field_of_10(kind, request):
 def test_it_converges_in_a_field_of_100_and_bears_one_of_1000(kind):
     errors = [twisted_cell(kind, cells, 100).velocity for cells in (32, 64)]
     assert measures.order([32, 64], errors) > 1.8
-    assert twisted_cell(kind, 32, 1000).velocity < 5e-2
+    with pytest.warns(UserWarning, match="false force"):
+        assert twisted_cell(kind, 32, 1000).velocity < 5e-2
 
 
 @pytest.mark.slow

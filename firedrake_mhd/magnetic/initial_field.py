@@ -10,7 +10,7 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ..discrete.matrices import Shell, shell_matrix
+from ..discrete.matrices import Operator, Shell, as_operator, shell_matrix
 from ..discrete.nodal import at_nodes, widened
 from ..discrete.problem import Problem
 from ..discrete.spaces import FieldSpaces
@@ -100,9 +100,7 @@ def _add_projection(
 ) -> None:
     loops = equations.loops
     matrix = shell_matrix(loops.cells.comm, len(load), equations.apply_mass)
-    solver = _conjugate_gradients(matrix)
-    solver.pc.setType("python")
-    solver.pc.setPythonContext(Shell(preconditioner.apply))
+    solver = _conjugate_gradients(matrix, preconditioner.apply)
     solution, right = matrix.createVecs()
     # Each part alone, so that a huge guide field does not set the others' tolerance.
     for rows in loops.numbering.slices:
@@ -158,27 +156,57 @@ def _solve_poisson(
     solution, right = matrix.createVecs()
     right.array[:] = load * (1 - fixed)
     solution.array[:] = fixed
-    if solution.sum():
+    is_floating = not solution.sum()
+    if is_floating:
+        # Multigrid's coarsest solve needs a regular matrix, so it sees one node tied to 0.
+        regular, diagonal = matrix.copy(), matrix.getDiagonal()
+        diagonal.array[: int(matrix.getOwnershipRange()[0] == 0)] *= 2
+        regular.setDiagonal(diagonal)
+    else:
         rows = matrix.getOwnershipRange()[0] + np.flatnonzero(fixed)
         matrix.zeroRowsColumns(rows.astype(PETSc.IntType), matrix.getDiagonal().max()[1])
-    else:
-        matrix.setNullSpace(PETSc.NullSpace().create(constant=True, comm=matrix.comm))
-    solver = _conjugate_gradients(matrix)
+        regular = matrix
+    multigrid = PETSc.PC().create(matrix.comm)
+    multigrid.setOperators(regular)
+    multigrid.setType("hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg")
+    cycle = as_operator(multigrid.apply, matrix)
+    solver = _conjugate_gradients(
+        matrix, _without_constants(cycle, potential.comm) if is_floating else cycle
+    )
     solver.setNormType(PETSc.KSP.NormType.NATURAL)
     solver.setTolerances(atol=2e-15 * size)
-    solver.pc.setType("hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg")
     solver.solve(right, solution)
     _check_converged(solver)
     potential.dat.data_wo[:] = solution.array_r
-    solver.destroy()
-    matrix.destroy()
+    for finished in (solver, multigrid, regular, matrix):
+        finished.destroy()
 
 
-def _conjugate_gradients(matrix: Any) -> Any:
+def _without_constants(operator: Operator, comm: Any) -> Operator:
+    """Take the mean from an operator's input and output.
+
+    PETSc's null spaces take it from the output alone. The mean that round-off leaves in a residual
+    then makes the preconditioner indefinite just before the tolerance is met.
+    """
+
+    def mean(values: np.ndarray) -> float:
+        total, count = comm.allreduce(np.array([values.sum(), len(values)]))
+        return total / count
+
+    def projected(load: np.ndarray, out: np.ndarray) -> None:
+        operator(load - mean(load), out)
+        out -= mean(out)
+
+    return projected
+
+
+def _conjugate_gradients(matrix: Any, preconditioner: Operator) -> Any:
     solver = PETSc.KSP().create(matrix.comm)
     solver.setOptionsPrefix("mhd_initial_")
     solver.setOperators(matrix)
     solver.setType("cg")
+    solver.pc.setType("python")
+    solver.pc.setPythonContext(Shell(preconditioner))
     solver.setTolerances(rtol=1e-15, atol=0, max_it=5000)
     return solver
 
