@@ -29,7 +29,7 @@ from .model.boundaries import BoundaryCondition, FieldRule, GasRule, Inflow, Out
 from .model.fields import Fields
 from .model.gas import IdealGas, IsothermalGas
 from .model.primitive import Primitive
-from .model.terms import OhmTerm, Process, Term
+from .model.terms import OhmTerm, Process, Role, Term
 from .output import CSV, VTK, Callback, Checkpoint, Progress, Snapshots
 from .output.loading import Frame, load
 from .physics.conduction import Conduction
@@ -72,6 +72,7 @@ __all__ = [
     "Problem",
     "Process",
     "Progress",
+    "Role",
     "Rotation",
     "SetupError",
     "Simulation",

@@ -18,30 +18,21 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from . import remeshing, settings
-from .analysis.diagnostics import Diagnostics
-from .discrete.imbalance import warn_of_imbalance
-from .discrete.problem import Problem, as_it_is_now, refresh
-from .discrete.spaces import FieldSpaces
+from .discrete.problem import Problem
+from .discretisation import Discretisation
 from .errors import SetupError, checked_number, on_all_ranks
-from .euler.protocol import EulerSolver, EulerStepper
-from .euler.solver import GraphViscosity, bind_with_forces
-from .magnetic.solve.options import Options
-from .magnetic.step import MagneticStep
-from .model.gas import IsothermalGas
+from .euler.protocol import EulerSolver
+from .euler.solver import GraphViscosity
+from .origins import Origin, Remeshing, Restart
 from .output import checkpoint_file
 from .output.base import Output
-from .output.journal import Journal
 from .output.loop import advance
 from .output.schedule import same_time
 from .output.untrusted import naming_damage
-from .physics.bath import Bath
-from .physics.bound_terms import BoundTerm
-from .physics.gathering import applied_fields, bind_gravity, bind_terms, ohm_terms
-from .splitting import Clock, StrangSplitting
-from .state import State, StateView
+from .splitting import StrangSplitting
+from .state import StateView
 from .support.compiling import announcing_compilation
 from .support.files import checked_path
-from .support.heap import destroy_dropped, forget, release_freed_memory
 
 _CHECKED_TOTALS = ("mass", "total_energy", "magnetic_energy")
 _SILENT_SECONDS = 3  # A kernel for a changed number in an expression is not worth a line.
@@ -70,8 +61,6 @@ class Simulation:
 
     Attributes:
         problem: The problem.
-        state: The solution, live and read-only.
-        splitting: The :class:`StrangSplitting` that takes the steps.
     """
 
     def __init__(
@@ -91,9 +80,18 @@ class Simulation:
         options_prefix: str = "",
     ) -> None:
         keywords = {name: value for name, value in locals().items() if name != "self"}
-        self._set_up(keywords.pop("problem"), keywords, initialise=True)
-        self._journal = Journal([self.diagnostics()])
-        self._journal.identity = problem.mesh.comm.bcast(self._journal.identity)
+        origin = _checked_origin(keywords.pop("problem"))
+        chosen = settings.checked(keywords) | {"euler": _checked_euler(euler)}
+        with announcing_compilation("the set-up", sys.stderr, _SILENT_SECONDS):
+            self._discretisation = Discretisation(
+                origin.problem, chosen, origin.needs_initial_field
+            )
+        self._journal = origin.start(self._discretisation)
+        self.state.refresh()
+        self.problem = origin.problem
+        spaces = self.state.spaces
+        self._settings = chosen | {"field_family": spaces.family, "field_degree": spaces.degree}
+        self._has_stepped = False
 
     @classmethod
     def from_checkpoint(
@@ -123,27 +121,12 @@ class Simulation:
         if not callable(make_problem):
             raise SetupError("make_problem must be a function from a mesh to a Problem")
         stored = checkpoint_file.Stored(checked_path(path), comm)
-        description = stored.description
         with naming_damage(f"the checkpoint {path}"):
-            keywords = settings.from_storage(description["settings"], options)
+            keywords = settings.from_storage(stored.description["settings"], options)
             if "euler" not in options:
                 keywords["euler"] = GraphViscosity(**keywords["euler"])
-            arguments = signature.bind(None, **keywords)
-        arguments.apply_defaults()
-        problem = make_problem(stored.mesh)
-        stored.check_problem(problem)
-
-        self = cls.__new__(cls)
-        self._set_up(problem, arguments.kwargs, initialise=False)
-        stored.fill(self.splitting.state)
-        self.splitting.clock = Clock(**description["clock"])
-        present = self.diagnostics()
-        stored.check_totals(present)
-        rows = self._rows_of(stored.history, present)
-        self._journal = Journal(
-            rows, description["identity"], restarted=True, served_step=self.steps
-        )
-        return self
+            signature.bind(None, **keywords)
+        return cls._from(Restart(make_problem(stored.mesh), stored), keywords)
 
     def remeshed(
         self,
@@ -170,99 +153,24 @@ class Simulation:
         keywords = dict(self._settings)
         if mesh.ufl_cell() != self.problem.mesh.ufl_cell():
             keywords.update(field_family=None, field_degree=None)
-        new = type(self).__new__(type(self))
-        new._set_up(problem, keywords | options, initialise=False)
-        before, state = self.diagnostics(), new.splitting.state
-        departure = remeshing.transfer(self.splitting.state, self._magnetic.held, problem, state)
-        new._magnetic.set_departure(departure)
-        new.splitting.clock = dataclasses.replace(self.splitting.clock, change_limit=math.inf)
-        remeshing.book(self.splitting.state, before, state, new.diagnostics())
-        rows = new._rows_of(self.history, present := new.diagnostics())
-        new._journal = Journal([*rows[:-1], present], mesh.comm.bcast(Journal([]).identity))
-        return new
-
-    def _rows_of(
-        self, history: Mapping[str, np.ndarray], present: Mapping[str, float]
-    ) -> list[dict[str, float]]:
-        """An earlier history, with this simulation's columns."""
-        missing = np.full(len(history["time"]), np.nan)
-        # What that run had no budget of did not act in it, but for the artificial heating.
-        idle = self.splitting.state.budgets.keys() - {"artificial_heating"}
-        known = dict.fromkeys(idle, np.zeros_like(missing)) | dict(history)
-        columns = [known.get(name, missing).tolist() for name in present]
-        return [dict(zip(present, row, strict=True)) for row in zip(*columns, strict=True)]
-
-    def _set_up(self, problem: Problem, keywords: Mapping[str, Any], initialise: bool) -> None:
-        """Build everything but the history, and the initial field only if asked."""
-        with announcing_compilation("the set-up", sys.stderr, _SILENT_SECONDS):
-            self._build(problem, keywords, initialise)
-
-    def _build(self, problem: Problem, keywords: Mapping[str, Any], initialise: bool) -> None:
-        if not isinstance(problem, Problem):
-            raise SetupError(f"Simulation takes a Problem, not {type(problem).__name__}")
-        chosen = self._settings = settings.checked(keywords)
-        euler = chosen["euler"] = _checked_euler(chosen["euler"])
-        self.problem = problem
-        problem = as_it_is_now(problem)
-        data = problem.discrete
-        spaces = FieldSpaces(
-            data.cells, data.components, chosen["field_family"], chosen["field_degree"]
+        return self._from(
+            Remeshing(problem, self._discretisation, self.history), keywords | options
         )
-        chosen.update(field_family=spaces.family, field_degree=spaces.degree)
-        unknowns = State(problem, spaces)
-        stepper, gravity = self._bind(euler, unknowns)
-        warn_of_imbalance(problem)
-        release_freed_memory()
-        options = Options(chosen["solver_parameters"], chosen["options_prefix"])
-        factor = chosen["artificial_resistivity"]
-        self._magnetic = MagneticStep(
-            problem, unknowns, ohm_terms(problem), factor, options, initialise
-        )
-        terms = bind_terms(self.problem, unknowns)
-        limits = settings.step_limits(chosen)
-        self.state: StateView = unknowns.view
-        inflows = [given for _, given in (*data.boundary.inflows, *data.boundary.wall_states)]
-        self.splitting = StrangSplitting(
-            unknowns,
-            stepper,
-            self._magnetic,
-            gravity,
-            limits,
-            drivers=[*inflows, *applied_fields(problem, unknowns)],
-            terms=terms,
-            bath=Bath(problem.gas, unknowns) if isinstance(problem.gas, IsothermalGas) else None,
-        )
-        self._diagnostics = Diagnostics(problem, unknowns, self._magnetic.measures)
-        self._has_stepped = False
-        forget(data.cells, "vertices")
-        destroy_dropped(problem.mesh.comm)
-        release_freed_memory()
 
-    def _bind(self, euler: EulerSolver, state: State) -> tuple[EulerStepper, BoundTerm | None]:
-        """The Euler stepper, and gravity if that does not have it."""
-        problem = self.problem
-        stepper = bind_with_forces(euler, problem)
-        if stepper and problem.discrete.gravity is not None:
-            return stepper, None
-        if not stepper and problem.equilibrium is not None:
-            raise SetupError(
-                f"{type(euler).__name__} cannot hold an equilibrium: its pressure force and "
-                "dissipation would have to see only the departure from it. Use GraphViscosity, "
-                "or leave out `equilibrium`"
-            )
-        gravity = bind_gravity(problem, state) if problem.discrete.accelerates else None
-        stepper = stepper or euler.bind(problem)
-        if state.tracers and not getattr(stepper, "carries_tracers", False):
-            raise SetupError(
-                f"{type(euler).__name__} does not carry tracers, which move with the solver's own "
-                "mass fluxes. Use GraphViscosity, or give its stepper `carries_tracers = True`"
-            )
-        if problem.geometry == "axisymmetric" and not getattr(stepper, "knows_axisymmetry", False):
-            raise SetupError(
-                f"{type(euler).__name__} does not have the terms of axisymmetry. Use "
-                "GraphViscosity, or give its stepper `knows_axisymmetry = True`"
-            )
-        return stepper, gravity
+    @classmethod
+    def _from(cls, origin: Any, keywords: Mapping[str, Any]) -> Simulation:
+        """An Origin stands in for the problem."""
+        return cls(origin, **keywords)
+
+    @property
+    def state(self) -> StateView:
+        """The solution, live and read-only."""
+        return self._discretisation.state.view
+
+    @property
+    def splitting(self) -> StrangSplitting:
+        """What takes the steps."""
+        return self._discretisation.splitting
 
     @property
     def time(self) -> float:
@@ -283,16 +191,15 @@ class Simulation:
     def diagnostics(self) -> dict[str, float]:
         """Totals, extremes and counters of the present state. Call it on all ranks."""
         self.state.refresh()
-        return self._diagnostics.measure(self.splitting.clock)
+        return self._discretisation.diagnostics()
 
     def step(self, *, until: float = math.inf) -> float:
         """Take one step, no further than the time `until`, and return its size."""
         if until != math.inf:
             until = checked_number("until", until, above=self.time)
-        refresh(self.problem)
-        self.state.refuse_writes()
+        self._discretisation.follow_user()
         dt = self.splitting.step(until)
-        self._journal.rows.append(self._diagnostics.measure(self.splitting.clock))
+        self._journal.rows.append(self._discretisation.diagnostics())
         if not self._has_stepped:
             self._has_stepped = True
             self._report_unused_options()
@@ -334,8 +241,7 @@ class Simulation:
             raise SetupError(f"until is {until:.9g}, but the time is already {self.time:.9g}")
         if wall_time is not None:
             wall_time = checked_number("wall_time", wall_time, at_least=0)
-        refresh(self.problem, thoroughly=True)
-        self.state.refuse_writes(thoroughly=True)
+        self._discretisation.follow_user(thoroughly=True)
         self.state.refresh()
         wall_time = math.inf if wall_time is None else wall_time
         advance(self, self._journal, self._save, until, outputs, wall_time)
@@ -362,7 +268,7 @@ class Simulation:
         checkpoint_file.save(path, self.problem, state, identity, description, self.history)
 
     def _report_unused_options(self) -> None:
-        unused = self._magnetic.unused_options()
+        unused = self._discretisation.magnetic.unused_options()
         for name in unused:
             PETSc.Options().hasName(name)  # Once looked up, it is not reported again at exit.
         comm = self.problem.mesh.comm
@@ -370,6 +276,12 @@ class Simulation:
             if unused and comm.rank == 0:
                 message = f"nothing has used these PETSc options: {' '.join(unused)} (misspelt?)"
                 warnings.warn(message, stacklevel=3)
+
+
+def _checked_origin(given: Any) -> Origin:
+    if not isinstance(given, Problem | Origin):
+        raise SetupError(f"Simulation takes a Problem, not {type(given).__name__}")
+    return given if isinstance(given, Origin) else Origin(given)
 
 
 def _checked_euler(euler: Any) -> EulerSolver:

@@ -10,7 +10,7 @@ import firedrake as fd
 import numpy as np
 
 from .discrete.nodal import at_nodes, conserved_values, nodal_function, primitive_columns
-from .discrete.problem import Problem
+from .discrete.problem import DiscreteProblem
 from .discrete.spaces import FieldSpaces
 from .errors import SetupError, refuse_if_any
 from .model.names import built_in_quantities, checked_name
@@ -48,11 +48,10 @@ class State:
         view: The :class:`~firedrake_mhd.state.StateView`. It is up to date when a term is called.
     """
 
-    def __init__(self, problem: Problem, spaces: FieldSpaces) -> None:
-        data = problem.discrete
-        fluid, boundary = data.fluid.copy(), data.boundary
+    def __init__(self, problem: DiscreteProblem, spaces: FieldSpaces) -> None:
+        fluid, boundary = problem.initial_gas.copy(), problem.boundary
         fluid[boundary.wall_nodes, 1:-1] = boundary.along_walls(fluid[boundary.wall_nodes, 1:-1])
-        self.conserved = nodal_function(data.cells, data.components + 2, "conserved")
+        self.conserved = nodal_function(problem.cells, problem.components + 2, "conserved")
         self.conserved.dat.data_wo[:] = conserved_values(problem.gas, fluid)
         for _, inflow in boundary.inflows:
             inflow.move_to(0.0)
@@ -149,10 +148,10 @@ class Snapshot:
 class StateView:
     """The solution, live and read-only. Each entry can be used in any UFL form."""
 
-    def __init__(self, problem: Problem, spaces: FieldSpaces, state: State) -> None:
+    def __init__(self, problem: DiscreteProblem, spaces: FieldSpaces, state: State) -> None:
         cells = spaces.cells
         self.spaces, self._conserved, self._gas = spaces, state.conserved, problem.gas
-        vectors = fd.VectorFunctionSpace(cells.mesh, "CG", 1, dim=spaces.components)
+        vectors = cells.nodal_vectors(spaces.components)
         self._density = _ReadOnlyFunction(cells.nodal_space, name="density")
         self._velocity = _ReadOnlyFunction(vectors, name="velocity")
         self._pressure = _ReadOnlyFunction(cells.nodal_space, name="pressure")

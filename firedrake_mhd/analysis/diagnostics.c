@@ -1,9 +1,5 @@
 /* Sums and minima of the fluid over a batch of nodes. */
 
-/* a->sums, followed by the momentum's components; a->minima */
-enum { MASS, KINETIC, INTERNAL, ENTROPY, MOMENTUM };
-enum { DENSITY, PRESSURE };
-
 KERNEL(fluid_diagnostics) {
   const real mass = ((real *)a->lumped_mass)[b];
   real u[UNKNOWNS], velocity[COMPONENTS], *minima = (real *)a->minima;

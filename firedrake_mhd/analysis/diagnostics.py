@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from firedrake.petsc import PETSc
 
 from ..compiled.batches import batch_count, in_batches, lane_count, zeros
 from ..compiled.parloops import Program
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..magnetic.operators.kernels.field_measures import FieldMeasures
 from ..model.gas import adiabatic_index
 from ..splitting import Clock
@@ -18,6 +19,19 @@ from ..state import BUDGETS, State
 
 _HERE = Path(__file__).parent
 _GROUP = 64  # Batches that share one partial sum.
+
+
+class _Sum(IntEnum):
+    MASS = 0
+    KINETIC = 1
+    INTERNAL = 2
+    ENTROPY = 3
+    MOMENTUM = 4  # The first of its components.
+
+
+class _Minimum(IntEnum):
+    DENSITY = 0
+    PRESSURE = 1
 
 
 def drifts(history: Mapping[str, np.ndarray]) -> dict[str, float]:
@@ -45,28 +59,30 @@ def drifts(history: Mapping[str, np.ndarray]) -> dict[str, float]:
 class Diagnostics:
     """Measures a state."""
 
-    def __init__(self, problem: Problem, state: State, measures: FieldMeasures) -> None:
-        data = problem.discrete
-        self._cells, self._permeability = data.cells, problem.permeability
+    def __init__(self, problem: DiscreteProblem, state: State, measures: FieldMeasures) -> None:
+        self._cells, self._permeability = problem.cells, problem.permeability
         self._state, self._measures = state, measures
-        lanes = lane_count(data.cells.comm)
-        lumped_mass = in_batches(data.cells.lumped_mass, lanes, 0)
+        lanes = lane_count(problem.cells.comm)
+        lumped_mass = in_batches(problem.cells.lumped_mass, lanes, 0)
         self._arrays = {
             "lumped_mass": lumped_mass,
-            "unknowns": zeros(lumped_mass.size, data.components + 2),
-            "sums": zeros(batch_count(len(lumped_mass), _GROUP), 4 + data.components, lanes),
-            "minima": zeros(2, lanes),
+            "unknowns": zeros(lumped_mass.size, problem.components + 2),
+            "sums": zeros(
+                batch_count(len(lumped_mass), _GROUP), _Sum.MOMENTUM + problem.components, lanes
+            ),
+            "minima": zeros(len(_Minimum), lanes),
         }
         self._kernel = Program(
-            data.cells.comm,
+            problem.cells.comm,
             [_HERE.parent / "compiled/gas.h", _HERE / "diagnostics.c"],
             constants={
                 "GROUP": _GROUP,
-                "COMPONENTS": data.components,
+                "COMPONENTS": problem.components,
                 "COVOLUME": problem.gas.covolume > 0,
             },
             arrays=self._arrays,
             numbers={"gamma": adiabatic_index(problem.gas), "covolume": problem.gas.covolume},
+            enums=[_Sum, _Minimum],
         ).loop("fluid_diagnostics", range(len(lumped_mass)))
 
     @PETSc.Log.EventDecorator("MHDDiagnostics")
@@ -79,7 +95,7 @@ class Diagnostics:
             arms = self._cells.lumped_mass * self._cells.node_radii
             totals["angular_momentum"] = arms @ self._state.conserved.dat.data_ro[:, 3]
         budgets = self._state.budgets | totals
-        least = self._arrays["minima"].min(axis=1)
+        least = self._arrays["minima"][[_Minimum.DENSITY, _Minimum.PRESSURE]].min(axis=1)
         sums = [part.sum() for part in np.swapaxes(self._arrays["sums"], 0, 1).copy()]
         local = [*least, -self._measures.divergence, self._measures.field_squared]
         local += [*budgets.values(), *sums]
@@ -88,7 +104,8 @@ class Diagnostics:
         min_density, min_pressure, divergence = rows[:, :3].min(axis=0).tolist()
         field_squared, *summed = rows[:, 3:].sum(axis=0).tolist()
         booked = dict(zip(budgets, summed, strict=False))
-        mass, kinetic, internal, entropy, *momentum = summed[len(budgets) :]
+        gas = summed[len(budgets) :]
+        kinetic, internal, momentum = gas[_Sum.KINETIC], gas[_Sum.INTERNAL], gas[_Sum.MOMENTUM :]
         magnetic = self._permeability * field_squared / 2
         rms = (field_squared / self._cells.volume) ** 0.5
         axes = self._cells.geometry.component_names
@@ -96,13 +113,13 @@ class Diagnostics:
             "time": clock.time,
             "step": clock.steps,
             "dt": clock.dt,
-            "mass": mass,
+            "mass": gas[_Sum.MASS],
             **{f"momentum_{axis}": value for axis, value in zip(axes, momentum, strict=False)},
             "total_energy": kinetic + internal + magnetic,
             "kinetic_energy": kinetic,
             "internal_energy": internal,
             "magnetic_energy": magnetic,
-            "entropy": entropy,
+            "entropy": gas[_Sum.ENTROPY],
             "min_density": min_density,
             "min_pressure": min_pressure,
             "weak_divergence": abs(divergence) / rms if rms else 0.0,

@@ -68,7 +68,7 @@ def sample_grid(
     Raises:
         SetupError: If the arrays, which every rank gets, would not fit in the memory.
     """
-    cells = simulation.problem.discrete.cells
+    cells = simulation.state.spaces.cells
     if not isinstance(quantities, Mapping):
         given = quantities if isinstance(quantities, list | tuple) else [quantities]
         quantities = {q if isinstance(q, str) else f"value_{k}": q for k, q in enumerate(given)}

@@ -28,10 +28,9 @@ def error_norms(simulation: Solution, exact: Primitive) -> dict[str, dict[str, f
         error, as in `errors["velocity"]["L2"]`.
     """
     problem, state = simulation.problem, simulation.state
-    data = problem.discrete
-    cells = data.cells
-    if not isinstance(exact, Primitive) or component_count(exact) != data.components:
-        raise SetupError(f"exact must be a Primitive whose vectors have {data.components} entries")
+    cells, components = state.spaces.cells, state.spaces.components
+    if not isinstance(exact, Primitive) or component_count(exact) != components:
+        raise SetupError(f"exact must be a Primitive whose vectors have {components} entries")
     density, *velocity, pressure = fluid_expressions(exact)
     field = field_expressions(exact, problem.permeability, cells.geometry)
     check_mesh("the exact solution", [density, *velocity, pressure, *field], problem.mesh)

@@ -14,7 +14,9 @@ class Solution(Protocol):
     """A :class:`Simulation` or a :class:`Frame`, as the layers below it see it."""
 
     problem: Problem
-    state: StateView
+
+    @property
+    def state(self) -> StateView: ...
 
     @property
     def time(self) -> float: ...

@@ -78,7 +78,7 @@ def _film(last: Frame, quantities: list[str], target: Path, keywords: dict[str, 
 
 
 def _ranges(last: Frame, quantities: list[str]) -> Iterator[list[np.ndarray]]:
-    lattice = Lattice(last.problem.discrete.cells, 1)
+    lattice = Lattice(last.state.spaces.cells, 1)
     for frame in map(last.at, last.times):
         values = lattice.evaluate([expression_of(frame, name) for name in quantities])
         yield [values.min(axis=(0, 1), initial=np.inf), values.max(axis=(0, 1), initial=-np.inf)]

@@ -15,7 +15,7 @@ from ..simulation import Simulation
 
 def node_count(simulation: Simulation) -> int:
     """The nodes of the whole mesh."""
-    return simulation.problem.discrete.cells.nodal_space.dim()
+    return simulation.state.spaces.cells.nodal_space.dim()
 
 
 class Stopwatch:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-RECORD = 8
+RECORD = 8  # The doubles in a node's record, which fill a cache line.
 _CACHE_LINE = 64
 
 

@@ -12,6 +12,7 @@ import functools
 import re
 import zlib
 from collections.abc import Callable, Iterable, Mapping
+from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from mpi4py import MPI
 from pyop2 import op2
 from pyop2.global_kernel import compile_global_kernel
 
-from .batches import lane_count
+from .batches import RECORD, lane_count
 
 _C_TYPES = {"float64": "double", "float32": "float", "int32": "int", "int64": "long"}
 _RUN = 64  # Consecutive batches that one call of a kernel takes.
@@ -33,7 +34,9 @@ class Program:
     Args:
         comm: The ranks that compile the kernels together.
         files: C files, joined after this folder's. PyOP2's cache would not notice an #include.
-        constants: Integers become macros, arrays become tables.
+        constants: Numbers become macros, and arrays become tables.
+        enums: Each becomes an enum with the same members.
+        records: Each becomes a struct of its name, with a double for each member, in lower case.
         arrays: The arrays that the kernels read and write in place.
         numbers: The first values of `a->name`; set later ones on :attr:`numbers`.
         dtype: The precision of the kernels' `real`, and of the tables.
@@ -47,6 +50,8 @@ class Program:
         constants: Mapping[str, Any],
         arrays: Mapping[str, np.ndarray],
         numbers: Mapping[str, float],
+        enums: Iterable[type[IntEnum]] = (),
+        records: Iterable[type[IntEnum]] = (),
         dtype: Any = float,
     ) -> None:
         assert all(array.flags.c_contiguous for array in arrays.values())
@@ -61,11 +66,18 @@ class Program:
         members = [f"{_C_TYPES[array.dtype.name]} *{name};" for name, array in arrays.items()]
         members += [f"double {name};" for name in numbers]
         single = np.dtype(dtype) == np.float32
-        constants = {"SINGLE": single, "LANES": lane_count(comm, dtype), **constants}
+        constants = {
+            "SINGLE": single,
+            "LANES": lane_count(comm, dtype),
+            "RECORD": RECORD,
+            **constants,
+        }
         headers = ["lanes.h", "rows.h", *([] if single else ["functions.h"])]
         source = "\n".join(
             [
                 *(_declaration(name, value, dtype) for name, value in constants.items()),
+                *map(_enum, enums),
+                *map(_record, records),
                 f"typedef const struct {{ {' '.join(members)} }} *Data;",
                 *(file.read_text() for file in [*map(Path(__file__).with_name, headers), *files]),
             ]
@@ -129,7 +141,18 @@ def _runs(batches: np.ndarray) -> np.ndarray:
     return np.column_stack([batches[starts], batches[np.roll(starts, -1)] + 1])
 
 
+def _enum(members: type[IntEnum]) -> str:
+    return f"enum {{ {', '.join(f'{member.name} = {member.value}' for member in members)} }};"
+
+
+def _record(columns: type[IntEnum]) -> str:
+    names = ", ".join(columns(k).name.lower() for k in range(len(columns)))
+    return f"typedef struct {{ double {names}; }} {columns.__name__};"
+
+
 def _declaration(name: str, value: Any, dtype: Any) -> str:
+    if isinstance(value, float):
+        return f"#define {name} ({float(value)!r})"
     if not isinstance(value, np.ndarray):
         return f"#define {name} {int(value)}"
     shape = "".join(f"[{length}]" for length in value.shape)

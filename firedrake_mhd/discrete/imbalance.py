@@ -18,7 +18,7 @@ from ..model.calculus import lifted
 from ..model.primitive import field_expressions, fluid_expressions
 from .geometry.cells import Cells
 from .nodal import at_nodes, nodal_function, row_dots
-from .problem import Problem
+from .problem import DiscreteProblem
 from .watch import variables
 
 _TOLERANCE = 0.02  # Of the sum of the forces' sizes.
@@ -28,11 +28,11 @@ _STILL = 1e-10  # A Mach number that counts as rest.
 _DEGREES = (8, 6)  # The difference between these rules bounds the quadrature's error.
 
 
-def warn_of_imbalance(problem: Problem) -> None:
+def warn_of_imbalance(problem: DiscreteProblem) -> None:
     """Warn on the first rank of a flow, and of an imbalance that the mesh cannot explain."""
     if problem.equilibrium is None:
         return
-    cells, faults = problem.discrete.cells, []
+    cells, faults = problem.cells, []
     with np.errstate(all="ignore"):
         imbalance, forces = _Forces(problem).imbalance()
     size, forces_there, place = _largest(cells, imbalance, forces)
@@ -67,15 +67,19 @@ def _largest(cells: Cells, sizes: np.ndarray, scales: np.ndarray) -> tuple[float
 class _Forces:
     """Means around the nodes inside the domain."""
 
-    def __init__(self, problem: Problem) -> None:
-        data, state = problem.discrete, problem.equilibrium
+    def __init__(self, problem: DiscreteProblem) -> None:
+        state = problem.equilibrium
         assert state is not None
-        self._cells, self._permeability = data.cells, problem.permeability
+        self._cells, self._permeability = problem.cells, problem.permeability
         self._density, *_, self._pressure = fluid_expressions(state)
-        self._field = lifted(field_expressions(state, problem.permeability, data.cells.geometry))
-        self._gravity = lifted([] if data.gravity is None else data.gravity.expressions)
-        self._inside = data.boundary.areas(np.ones(len(data.boundary.facets.cells), bool)) == 0
-        self._inside &= ~data.cells.is_on_axis(data.cells.node_radii)
+        self._field = lifted(field_expressions(state, problem.permeability, problem.cells.geometry))
+        self._gravity = lifted(
+            [] if problem.steady_gravity is None else problem.steady_gravity.expressions
+        )
+        self._inside = (
+            problem.boundary.areas(np.ones(len(problem.boundary.facets.cells), bool)) == 0
+        )
+        self._inside &= ~problem.cells.is_on_axis(problem.cells.node_radii)
 
     def imbalance(self) -> tuple[np.ndarray, np.ndarray]:
         """The residual's size where it is plain and 0 elsewhere, and the sum of the forces."""

@@ -14,8 +14,8 @@ from .geometry.cells import Cells
 
 
 def nodal_function(cells: Cells, width: int, name: str | None = None) -> fd.Function:
-    """A continuous function of degree 1 with `width` values a node."""
-    return fd.Function(fd.VectorFunctionSpace(cells.mesh, "CG", 1, dim=width), name=name)
+    """A function of the gas's elements, with `width` values a node."""
+    return fd.Function(cells.nodal_vectors(width), name=name)
 
 
 def vertex_measure(mesh: Any) -> Any:

@@ -143,7 +143,7 @@ class _Means:
 
     def __init__(self, fields: NodalFields, leaves: list[Any]) -> None:
         cells, self._leaves, self._rows = fields.cells, leaves, fields.rows
-        space = fd.VectorFunctionSpace(cells.mesh, "CG", 1, dim=len(leaves))
+        space = cells.nodal_vectors(len(leaves))
         lumped = vertex_measure(cells.mesh)
         self._weights = fd.assemble(fd.TestFunction(cells.nodal_space) * lumped).dat.data_ro
         form = fd.inner(fd.as_vector(leaves), fd.TestFunction(space)) * lumped

@@ -1,7 +1,8 @@
-"""Noticing that the user has changed the Constants and Functions of an expression."""
+"""Noticing that the user has changed the mesh, or an expression's Constants and Functions."""
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,6 +10,8 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 from ufl.corealg.traversal import traverse_unique_terminals
+
+from ..errors import refuse_if_any
 
 
 def variables(expressions: Iterable[Any]) -> list[Any]:
@@ -41,3 +44,22 @@ class Watch:
             if isinstance(part, fd.Function):
                 part.dat.halo_valid = False
         return True
+
+
+class CoordinateWatch:
+    """Remembers where a mesh's vertices were."""
+
+    def __init__(self, mesh: fd.MeshGeometry) -> None:
+        self._comm, self._dat = mesh.comm, mesh.coordinates.dat
+        self._version = self._dat.dat_version
+        self._checksum = zlib.crc32(self._dat.data_ro)
+
+    def refuse_move(self, thoroughly: bool) -> None:
+        """Call it on all ranks. Only `thoroughly` sees a write through a kept array."""
+        complaint = None
+        if thoroughly or self._dat.dat_version != self._version:
+            unmoved = zlib.crc32(self._dat.data_ro) == self._checksum
+            self._version = self._dat.dat_version if unmoved else None
+            if not unmoved:
+                complaint = "the mesh has moved since the Problem was built: build a new Problem"
+        refuse_if_any(self._comm, complaint)

@@ -6,11 +6,9 @@ import numpy as np
 
 from ..compiled.batches import RECORD, in_batches, zeros
 from ..discrete.nodal import accelerate
-from ..discrete.problem import Discretised
+from ..discrete.problem import DiscreteProblem
 from .graph import Graph
-
-HYDROSTATIC, DECLARED = 1, 2
-_GRADIENT = 3  # Where the pressure's gradient starts in a record of the load.
+from .layouts import Load, Power
 
 
 class Balance:
@@ -23,54 +21,56 @@ class Balance:
         arrays: What the kernels need.
     """
 
-    def __init__(self, data: Discretised, graph: Graph) -> None:
-        self._data, self._graph = data, graph
+    def __init__(self, problem: DiscreteProblem, graph: Graph) -> None:
+        self._problem, self._graph = problem, graph
         nodes, pairs, lanes = len(graph.node_batches), len(graph.pair_batches), graph.lanes
         self.arrays = {
             "load": zeros(graph.rows, RECORD),
-            "jumps": zeros(pairs, 1 if data.equilibrium is None else 2, lanes),
-            "departure": zeros(pairs, data.components + 2, lanes),
-            "gravity": zeros(nodes, data.components, lanes),
-            "support": zeros(nodes, data.components, lanes),
+            "jumps": zeros(pairs, 1 if problem.equilibrium_gas is None else 2, lanes),
+            "departure": zeros(pairs, problem.components + 2, lanes),
+            "gravity": zeros(nodes, problem.components, lanes),
+            "support": zeros(nodes, problem.components, lanes),
             "staged": zeros(nodes * lanes),
-            "power": zeros(2, lanes),
+            "power": zeros(len(Power), lanes),
         }
-        self._mass = data.cells.lumped_mass[:, None]
+        self._mass = problem.cells.lumped_mass[:, None]
         # Per mass and per volume, and without what the boundary holds the nodes against.
-        self._free_gravity, self._free_support = np.zeros((2, len(self._mass), data.components))
+        self._free_gravity, self._free_support = np.zeros((2, len(self._mass), problem.components))
         self._revision = -1
         self.follow_gravity()
-        if data.equilibrium is not None:
-            first, second = graph.at_ends(data.equilibrium[:, [0, -1]])
+        if problem.equilibrium_gas is not None:
+            first, second = graph.at_ends(problem.equilibrium_gas[:, [0, -1]])
             self.arrays["jumps"][: len(first)] = second - first
 
     def follow_gravity(self) -> None:
         """Read the problem's gravity if it has changed."""
-        data, graph = self._data, self._graph
-        if data.gravity is None or self._revision == data.gravity.revision:
+        problem, graph = self._problem, self._graph
+        if problem.steady_gravity is None or self._revision == problem.steady_gravity.revision:
             return
-        self._revision, gravity = data.gravity.revision, data.gravity.values
+        self._revision, gravity = problem.steady_gravity.revision, problem.steady_gravity.values
         self.arrays["gravity"][:] = in_batches(self._mass * gravity, graph.lanes, 0)
         self._free_gravity[:] = gravity
-        data.boundary.constrain(self._free_gravity)
-        if data.equilibrium is None:
-            mean = graph.at_ends(gravity[:, : data.cells.dimension]).mean(axis=0)
+        problem.boundary.constrain(self._free_gravity)
+        if problem.equilibrium_gas is None:
+            mean = graph.at_ends(gravity[:, : problem.cells.dimension]).mean(axis=0)
             self.arrays["jumps"][: len(mean), 0] = (mean * graph.edges).sum(axis=1)
 
     def find_support(self) -> None:
         """Call it when the kernels have summed the equilibrium's pairs."""
-        data = self._data
-        assert data.equilibrium is not None
-        support = self.arrays["load"][: len(self._mass), _GRADIENT:][:, : data.components].copy()
-        if data.gravity is not None:
-            support -= data.equilibrium[:, :1] * (self._mass * data.gravity.values)
+        problem = self._problem
+        assert problem.equilibrium_gas is not None
+        support = self.arrays["load"][: len(self._mass), Load.GRADIENT :][
+            :, : problem.components
+        ].copy()
+        if problem.steady_gravity is not None:
+            support -= problem.equilibrium_gas[:, :1] * (self._mass * problem.steady_gravity.values)
         self.arrays["support"][:] = in_batches(support, self._graph.lanes, 0)
         self._free_support[:] = support / self._mass
-        data.boundary.constrain(self._free_support)
+        problem.boundary.constrain(self._free_support)
 
     def take_power(self) -> np.ndarray:
         """The power of gravity and of the support in the stage just taken."""
-        power = self.arrays["power"].sum(axis=1)
+        power = self.arrays["power"][[Power.OF_GRAVITY, Power.OF_SUPPORT]].sum(axis=1)
         self.arrays["power"][:] = 0
         return power
 

@@ -11,7 +11,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from pyop2 import op2
 
-from ..discrete.problem import Problem
+from ..discrete.problem import Problem, discretised
 from ..errors import SetupError
 from ..model.gas import IsothermalGas
 
@@ -30,7 +30,8 @@ class LowOrderUpdate:
     """
 
     def __init__(self, problem: Problem) -> None:
-        cells, gas = problem.discrete.cells, problem.gas
+        problem = discretised(problem)
+        cells, gas = problem.cells, problem.gas
         space, self._comm = cells.nodal_space, cells.comm
         corners = cells.dofs(space)
         ends = corners[:, list(itertools.combinations(range(corners.shape[1]), 2))]
@@ -54,7 +55,7 @@ class LowOrderUpdate:
         copies.assemble()
         self._share = op2.Dat(self.pairs, 1 / _entries(copies, ends).sum(axis=1))
 
-        macros = {"DIMENSION": cells.dimension, "UNKNOWNS": problem.discrete.components + 2}
+        macros = {"DIMENSION": cells.dimension, "UNKNOWNS": problem.components + 2}
         if isinstance(gas, IsothermalGas):
             raise SetupError("LowOrderUpdate has the wave speeds of an IdealGas only")
         if cells.geometry.is_axisymmetric:

@@ -2,43 +2,24 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
-import numpy as np
-from firedrake.petsc import PETSc
-from mpi4py import MPI
-
-from ..compiled.batches import RECORD, zeros
-from ..compiled.parloops import Program
-from ..discrete.nodal import conserved_values
-from ..discrete.problem import Problem
-from ..errors import SetupError, StepRefused, checked_number
-from ..model.gas import IsothermalGas, adiabatic_index
-from ..model.terms import has_method
+from ..discrete.problem import DiscreteProblem, Problem, discretised
+from ..errors import SetupError, checked_number
 from ..state import State
-from .balance import DECLARED, HYDROSTATIC, Balance
 from .boundary import FluidBoundary
-from .graph import Graph
-from .protocol import EulerSolver, EulerStepper
-from .tracers import TracerTransport
+from .layouts import Scheme
+from .protocol import EulerStepper
+from .stages import Stages
 
-VISCOSITIES = ("first-order", "entropy", "commutator")
-_HERE = Path(__file__).parent
-SOURCES = [
-    _HERE.parent / "compiled/gas.h",
-    *(_HERE / "kernels" / name for name in ("transposes.h", "records.h")),
-    *(
-        _HERE / "kernels" / name
-        for name in ("wave_speed.h", "limiter.h", "flux.h", "axis.h", "balance.h")
-    ),
-    *(_HERE / "kernels" / name for name in ("expansion.c", "pairs.c", "nodes.c")),
-]
-# SSP-RK3: each stage's weight against the start of the step, and the time that it ends at.
-_STAGES = ((1.0, 1.0), (1 / 4, 1 / 2), (2 / 3, 1.0))
-_GAINS = ("boundary_mass", "boundary_energy", "gravity_work", "equilibrium_work")
-_VACUUM = 1e4  # The ratio of the greatest density to the least at which a vacuum begins.
+_SCHEMES = {
+    "first-order": Scheme.FIRST_ORDER,
+    "entropy": Scheme.ENTROPY_VISCOSITY,
+    "commutator": Scheme.COMMUTATOR,
+}
+VISCOSITIES = tuple(_SCHEMES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,216 +42,29 @@ class GraphViscosity:
             raise SetupError(f"relaxation must be below 1, not {self.relaxation:g}")
 
     def bind(self, problem: Problem) -> EulerStepper:
-        """Build the graph and the kernels for a problem. Gravity is not the stepper's job."""
-        return _Stepper(self, problem, balanced=False)
-
-
-def bind_with_forces(solver: EulerSolver, problem: Problem) -> EulerStepper | None:
-    """The built-in stepper with gravity and the equilibrium in it, or None for another solver.
-
-    `bind` leaves them out, since a user's solver that wraps it gets gravity from the splitting.
-    """
-    if not isinstance(solver, GraphViscosity) or type(solver).bind is not GraphViscosity.bind:
-        return None
-    data = problem.discrete
-    return _Stepper(solver, problem, data.gravity is not None or data.equilibrium is not None)
+        """The stepper for a problem. It leaves gravity alone until `take_forces` is called."""
+        return _Stepper(self, discretised(problem))
 
 
 class _Stepper:
     carries_tracers = knows_axisymmetry = True
 
-    def __init__(self, settings: GraphViscosity, problem: Problem, balanced: bool) -> None:
-        data, gas = problem.discrete, problem.gas
-        self._comm = data.cells.comm
-        self._has_boundary = bool(data.boundary.patches)
-        self._has_outflow = data.boundary.surroundings is not None
-        self._limited = settings.viscosity != "first-order"
-        boundary = self._boundary = FluidBoundary(data.boundary)
-        kind = (HYDROSTATIC if data.equilibrium is None else DECLARED) if balanced else 0
-        graph = self._graph = Graph(
-            data.cells, boundary.open_nodes, boundary.open_normals, kind == HYDROSTATIC
-        )
-        balance = self._balance = Balance(data, graph) if balanced else None
-        unknowns = data.components + 2
-        self._stage, self._start = zeros(graph.rows, unknowns), zeros(graph.rows, unknowns)
-        self._records = {
-            n: zeros(graph.rows, RECORD) for n in ("node", "rate", "exchange", "bounds")
-        }
-        self._viscosity = zeros(len(graph.pair_batches) * graph.lanes)
-        self._extremes = zeros(2, graph.lanes)
-        tracers = self._tracers = (
-            TracerTransport(problem, graph, boundary) if data.boundary.tracers else None
-        )
-        program = Program(
-            self._comm,
-            SOURCES,
-            constants={
-                "DIMENSION": data.cells.dimension,
-                "COMPONENTS": data.components,
-                "COVOLUME": gas.covolume > 0,
-                "SCHEME": VISCOSITIES.index(settings.viscosity),
-                "BALANCE": kind,
-                "ISOTHERMAL": isinstance(gas, IsothermalGas),
-                "TERMS": any(has_method(term, "bind") for term in problem.terms),
-                "AXISYMMETRIC": data.cells.geometry.is_axisymmetric,
-                "TRACERS": tracers is not None,
-            },
-            arrays={
-                **graph.arrays,
-                **self._records,
-                **(balance.arrays if balance else {}),
-                **(tracers.fluxes if tracers else {}),
-                "stage": self._stage,
-                "start": self._start,
-                "viscosity": self._viscosity,
-                "extremes": self._extremes,
-            },
-            numbers={
-                "gamma": adiabatic_index(gas),
-                "root_gamma": adiabatic_index(gas) ** 0.5,
-                "temperature": gas.temperature if isinstance(gas, IsothermalGas) else 0.0,
-                "covolume": gas.covolume,
-                "relaxation": settings.relaxation,
-                "tau": 0.0,
-                "weight": 1.0,
-                "densest": 0.0,
-            },
-        )
-        self._numbers = program.numbers
-        held = np.unique(boundary.held_nodes // graph.lanes)
-        self._prepare = program.loop("euler_prepare_nodes", graph.node_batches)
-        self._prepare_held = program.loop("euler_prepare_nodes", held)
-        self._prepare_exterior = program.loop("euler_prepare_nodes", graph.exterior_batches)
-        self._low_order_pairs = program.loop("euler_low_order_pairs", graph.pair_batches)
-        self._step_limit = program.loop("euler_step_limit_nodes", graph.node_batches)
-        self._low_order_nodes = program.loop("euler_low_order_nodes", graph.node_batches)
-        self._limited_pairs = program.loop("euler_limited_pairs", graph.limited_batches)
-        self._finish = program.loop("euler_finish_nodes", graph.node_batches)
-        self._summed_for: tuple[int, int] | None = None
-        if balance:
-            self._staged_share = program.loop("euler_staged_share_nodes", graph.node_batches)
-        if balance and data.equilibrium is not None:
-            self._begin(conserved_values(gas, data.equilibrium))
-            balance.find_support()
+    def __init__(self, settings: GraphViscosity, problem: DiscreteProblem) -> None:
+        scheme = _SCHEMES[settings.viscosity]
+        boundary = FluidBoundary(problem.boundary)
+        self._build = functools.partial(Stages, problem, boundary, scheme, settings.relaxation)
+        # Where there are forces to take, it is not yet known which kernels are wanted.
+        self._stages = None if problem.has_steady_forces else self._build(balanced=False)
 
-    @PETSc.Log.EventDecorator("MHDEulerMaxStep")
+    def take_forces(self) -> None:
+        self._stages = self._build(balanced=True)
+
     def max_step(self, state: State) -> float:
-        if self._balance:
-            self._balance.follow_gravity()
-        self._begin(state.conserved.dat.data_ro)
-        self._step_limit()
-        rate, _ = self._global_extremes()
-        density = state.conserved.dat.data_ro[:, 0]
-        extremes = np.array([density.max(initial=0), 1 / density.min(initial=np.inf)])
-        self._comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
-        # Returning heat smears a shock tube, so it fades out unless there is a near vacuum.
-        self._numbers.densest = extremes[0] * np.clip(np.log10(extremes.prod() / _VACUUM), 0, 1)
-        self._summed_for = _version(state)
-        return 1 / rate if rate > 0 else np.inf
+        return self._built().max_step(state)
 
-    @PETSc.Log.EventDecorator("MHDEulerAdvance")
     def advance(self, state: State, time: float, dt: float) -> None:
-        # The first stage's sums are still there if nothing has changed since max_step.
-        if self._summed_for != _version(state):
-            self._begin(state.conserved.dat.data_ro)
-        self._summed_for = None
-        self._numbers.tau = dt
-        replacements = self._boundary.replacements
-        for replacement in replacements:
-            replacement.follow(state.view)
-        if self._tracers:
-            self._tracers.fluxes["carried"][:] = 0
-        gained = np.zeros(len(_GAINS))
-        # A stage that breaks the CFL bound may leave NaN, until the check after the last one.
-        with np.errstate(all="ignore"):
-            kicked = self._kicked_nodes()
-            work = self._kick(kicked, dt / 2)
-            if kicked is not None:
-                self._start[:] = self._stage
-            for number, (weight, end) in enumerate(_STAGES):
-                if number or kicked is not None:
-                    self._sum_pairs()
-                gained = self._finish_stage(gained, weight, time + end * dt)
-            gained[2:] += work + self._kick(kicked, dt / 2)
-        rate, faults = self._global_extremes()
-        if faults:
-            complaints = self._comm.allreduce([r.complaint for r in replacements if r.complaint])
-            if complaints:
-                raise StepRefused(complaints[0])
-        if rate * dt > 1 + 1e-12:
-            shrink = 0.5 if faults else 1 / (rate * dt)
-            raise StepRefused("the Euler step broke its CFL bound", max(shrink, 0.1))
-        if faults:
-            raise StepRefused("density or pressure is not a positive number after the Euler step")
-        if self._tracers:
-            self._tracers.advance(state, self._stage[: self._graph.layout.owned, 0], time + dt)
-        state.conserved.dat.data_wo[:] = self._stage[: self._graph.layout.owned]
-        for name, amount in zip(_GAINS, gained, strict=True):
-            state.budgets[name] += amount
+        self._built().advance(state, time, dt)
 
-    def _kicked_nodes(self) -> np.ndarray | None:
-        """Share the forces between the stages and the kicks. None if no rank has any to kick."""
-        if not self._balance:
-            return None
-        self._staged_share()
-        nodes = self._balance.kicked_nodes()
-        return nodes if self._comm.allreduce(len(nodes)) else None
-
-    def _kick(self, nodes: np.ndarray | None, dt: float) -> np.ndarray:
-        if not self._balance or nodes is None:
-            return np.zeros(2)
-        work = self._balance.kick(self._stage, nodes, dt)
-        self._prepare()
-        return work
-
-    def _begin(self, unknowns: np.ndarray) -> None:
-        owned = self._graph.layout.owned
-        self._stage[:owned] = unknowns
-        if owned:
-            self._stage[owned:] = self._stage[0]
-        self._start[:] = self._stage
-        self._extremes[:] = 0
-        self._prepare()
-        self._sum_pairs()
-
-    def _sum_pairs(self) -> None:
-        if self._has_outflow:
-            self._stage[self._graph.exterior] = self._boundary.exterior(self._stage)
-            self._prepare_exterior()
-        self._graph.layout.update(self._records["node"])
-        self._low_order_pairs()
-
-    def _finish_stage(self, gained: np.ndarray, weight: float, end: float) -> np.ndarray:
-        """Returns the `_GAINS` since the step's start, which are Runge-Kutta unknowns too."""
-        graph, rates = self._graph, np.zeros(len(_GAINS))
-        if self._has_boundary:
-            viscosity = self._viscosity[graph.first_exterior_pair :][: len(graph.exterior)]
-            exterior = self._stage[graph.exterior]
-            rates[:2] = self._boundary.inflow_rate(self._stage, exterior, viscosity)
-            for nodes, overwritten in self._boundary.move_to(end):
-                graph.exempt(nodes, overwritten)
-        self._low_order_nodes()
-        if self._balance:
-            rates[2:] = self._balance.take_power()
-        gained = weight * (gained + self._numbers.tau * rates)
-        self._numbers.weight = weight
-        if self._limited:
-            graph.layout.update(self._records["rate"], self._records["bounds"])
-            self._limited_pairs()
-        elif self._tracers:
-            carried, low = self._tracers.fluxes["carried"], self._tracers.fluxes["low_flux"]
-            carried[:] = weight * (carried + self._numbers.tau * low)
-        self._finish()
-        if self._has_boundary:
-            gained[:2] += self._boundary.impose(self._stage, end)
-            self._prepare_held()
-        return gained
-
-    def _global_extremes(self) -> np.ndarray:
-        extremes = np.nan_to_num(self._extremes, nan=np.inf).max(axis=1)
-        self._comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
-        return extremes
-
-
-def _version(state: State) -> tuple[int, int]:
-    return state.conserved.count(), state.conserved.dat.dat_version
+    def _built(self) -> Stages:
+        self._stages = self._stages or self._build(balanced=False)
+        return self._stages

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from mpi4py import MPI
 from ..compiled.batches import zeros
 from ..compiled.parloops import Program
 from ..discrete.nodal_fields import NodalFields, NodalValues
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..errors import StepRefused, refuse_if_any
 from ..model.fields import at_time
 from ..model.primitive import tracer_expressions
@@ -21,12 +22,31 @@ from ..state import State
 from .boundary import FluidBoundary
 from .graph import Graph
 
-# The columns of tracers.c's records.
-_IN, _OUT, _MASS, _DENSITY = range(4)
-_GAIN, _CENTRAL = 2, 3
 _PAIR_KERNELS = ("mass", "upwind", "correction", "limited")
 _NODE_KERNELS = ("begin", "upwind", "room", "finish")
 _MOST_PASSES = 200
+
+
+class Gas(IntEnum):
+    """A node's mass that came and went, and its mass and density afterwards."""
+
+    IN = 0
+    OUT = 1
+    MASS = 2  # It is -1 at an inflow.
+    DENSITY = 3
+
+
+class Tracer(IntEnum):
+    """What the kernels keep of one tracer at a node."""
+
+    VALUE = 0
+    LEAVING = 1  # The fraction in the mass that went.
+    GAIN = 2  # The upwind sum, and later the upwind result.
+    CENTRAL = 3  # The central sum, and later an estimate of the change.
+    LOWEST = 4
+    HIGHEST = 5
+    RISE = 6  # The sums of the corrections, and later the shares of them that fit the bounds.
+    FALL = 7
 
 
 class TracerTransport:
@@ -36,16 +56,15 @@ class TracerTransport:
         fluxes: What the Euler kernels fill: the pairs' low-order mass flux, and `carried`.
     """
 
-    def __init__(self, problem: Problem, graph: Graph, boundary: FluidBoundary) -> None:
-        data = problem.discrete
-        self._cells, self._layout, self._boundary = data.cells, graph.layout, data.boundary
+    def __init__(self, problem: DiscreteProblem, graph: Graph, boundary: FluidBoundary) -> None:
+        self._cells, self._layout, self._boundary = problem.cells, graph.layout, problem.boundary
         pairs, rows = len(graph.pair_batches) * graph.lanes, graph.rows
         self.fluxes = {"low_flux": zeros(pairs), "carried": zeros(pairs)}
-        self._gas, self._tracer = zeros(rows, 4), zeros(rows, 8)
-        self._gas[:, _MASS] = 1
+        self._gas, self._tracer = zeros(rows, len(Gas)), zeros(rows, len(Tracer))
+        self._gas[:, Gas.MASS] = 1
         self._values, self._leaving = zeros(rows), zeros(rows)
         program = Program(
-            data.cells.comm,
+            problem.cells.comm,
             [Path(__file__).parent / "kernels/tracers.c"],
             constants={},
             arrays={
@@ -58,6 +77,7 @@ class TracerTransport:
                 "leaving": self._leaving,
             },
             numbers={},
+            records=[Gas, Tracer],
         )
         self._pairs = {
             n: program.loop(f"tracer_{n}_pairs", graph.limited_batches) for n in _PAIR_KERNELS
@@ -69,10 +89,10 @@ class TracerTransport:
         self._open = np.isin(self._edge, boundary.open_nodes)
         self._inflows = [
             (inflow, self._given(patch.name, patch.gas.state, inflow.nodes))
-            for patch, inflow in data.boundary.inflows
+            for patch, inflow in problem.boundary.inflows
         ]
-        self._far = np.zeros((len(data.boundary.tracers), len(self._edge)))
-        if data.boundary.surroundings is not None:
+        self._far = np.zeros((len(problem.boundary.tracers), len(self._edge)))
+        if problem.boundary.surroundings is not None:
             self._far = self._at(
                 self._given("initial", problem.initial, self._edge), 0.0, self._edge
             )
@@ -81,19 +101,19 @@ class TracerTransport:
     def advance(self, state: State, density: np.ndarray, end: float) -> None:
         """Follow the gas from the state's density to this one, which it has at the time `end`."""
         cells, edge, gas = self._cells, self._edge, self._gas[: len(density)]
-        gas[:, _IN] = gas[:, _OUT] = 0
+        gas[:, Gas.IN] = gas[:, Gas.OUT] = 0
         self._pairs["mass"]()
-        gas[:, _DENSITY] = density
-        np.multiply(cells.lumped_mass, density, out=gas[:, _MASS])
+        gas[:, Gas.DENSITY] = density
+        np.multiply(cells.lumped_mass, density, out=gas[:, Gas.MASS])
         old = cells.lumped_mass[edge] * state.conserved.dat.data_ro[edge, 0]
-        new, net = gas[edge, _MASS], gas[edge, _IN] - gas[edge, _OUT]
+        new, net = gas[edge, Gas.MASS], gas[edge, Gas.IN] - gas[edge, Gas.OUT]
         # What crosses the boundary is mixed in before the transport, or taken out after it.
         entered, left = np.maximum(new - old - net, 0), np.maximum(old + net - new, 0)
         held, given = self._held(end)
-        gas[edge, _MASS] = np.where(held, -1, new + left)
+        gas[edge, Gas.MASS] = np.where(held, -1, new + left)
         self._layout.update(self._gas)
-        passing = np.flatnonzero(gas[:, _IN] > gas[:, _MASS])
-        passing = passing[gas[passing, _MASS] > 0]
+        passing = np.flatnonzero(gas[:, Gas.IN] > gas[:, Gas.MASS])
+        passing = passing[gas[passing, Gas.MASS] > 0]
 
         values, fixed = self._values[: len(density)], edge[held]
         for number, (name, function) in enumerate(state.tracers.items()):
@@ -102,10 +122,10 @@ class TracerTransport:
             outside = np.where(self._open, self._far[number], before)
             values[edge] += ~held * entered / (old + entered) * (outside - before)
             self._upwind(passing)
-            received = self._tracer[fixed, _GAIN] + net[held] * before[held]
-            self._tracer[fixed, _CENTRAL] = given[number, held] - before[held]
+            received = self._tracer[fixed, Tracer.GAIN] + net[held] * before[held]
+            self._tracer[fixed, Tracer.CENTRAL] = given[number, held] - before[held]
             self._correct()
-            received += self._tracer[fixed, _CENTRAL]
+            received += self._tracer[fixed, Tracer.CENTRAL]
             values[fixed] = given[number, held]
             function.dat.data_wo[:] = values
             added = entered * outside - left * values[edge]
@@ -115,13 +135,17 @@ class TracerTransport:
     def _upwind(self, passing: np.ndarray) -> None:
         """More mass passes through some nodes than they had, and has some of what they receive."""
         comm, gas = self._cells.comm, self._gas[passing]
-        shares = (gas[:, _IN] - gas[:, _MASS]) / gas[:, _IN] / np.maximum(gas[:, _OUT], 1e-300)
+        shares = (
+            (gas[:, Gas.IN] - gas[:, Gas.MASS])
+            / gas[:, Gas.IN]
+            / np.maximum(gas[:, Gas.OUT], 1e-300)
+        )
         self._leaving[:] = self._values
         for _ in range(_MOST_PASSES):
             self._nodes["begin"]()
             self._layout.update(self._tracer)
             self._pairs["upwind"]()
-            own, mixed = self._values[passing], shares * self._tracer[passing, _GAIN]
+            own, mixed = self._values[passing], shares * self._tracer[passing, Tracer.GAIN]
             round_off = 1e-15 * (np.abs(own) + np.abs(mixed))
             settled = np.all(np.abs(own + mixed - self._leaving[passing]) <= round_off)
             if comm.allreduce(bool(settled), op=MPI.LAND):

@@ -27,7 +27,7 @@ def remove_false_current(
     """Move a projected field towards the interpolant of `given`, its part along the mesh."""
     cells, dx = spaces.cells, spaces.dx
     vector = spaces.as_vector(field)
-    nodal = fd.Function(fd.VectorFunctionSpace(cells.mesh, "CG", 1, dim=spaces.components))
+    nodal = fd.Function(cells.nodal_vectors(spaces.components))
     moments = fd.assemble(fd.inner(vector, fd.TestFunction(nodal.function_space())) * dx)
     nodal.dat.data_wo[:] = moments.dat.data_ro / cells.lumped_mass[:, None]
     gradient = fd.assemble(fd.inner(fd.grad(nodal), fd.grad(nodal)) * dx)

@@ -12,7 +12,7 @@ from firedrake.petsc import PETSc
 
 from ..discrete.matrices import Operator, Shell, as_operator, shell_matrix
 from ..discrete.nodal import at_nodes, widened
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..discrete.spaces import FieldSpaces
 from ..errors import SetupError
 from ..model.primitive import Primitive, field_expressions
@@ -32,7 +32,7 @@ _UNIFORM = 1e-5
 def set_field(
     field: list[fd.Function],
     name: Literal["initial", "equilibrium", "remeshed"],
-    problem: Problem,
+    problem: DiscreteProblem,
     spaces: FieldSpaces,
     equations: KernelEquations,
     preconditioner: MassPreconditioner,
@@ -60,12 +60,12 @@ def set_field(
     if not np.isfinite(cells.comm.allreduce(load.sum())):
         raise SetupError(f"the {name} magnetic field is not finite everywhere")
     _add_projection(field, equations, preconditioner, load)
-    if cells.dimension > 1 and problem.discrete.boundary.patches:
+    if cells.dimension > 1 and problem.boundary.patches:
         remove_false_current(field, along, spaces, loops.numbering.free[loops.numbering.slices[0]])
 
     measures.measure(field)
     size = np.sqrt(cells.comm.allreduce(measures.field_squared))
-    boundary, rms = problem.discrete.boundary, size / np.sqrt(cells.volume)
+    boundary, rms = problem.boundary, size / np.sqrt(cells.volume)
     clean = max(cells.comm.allgather(measures.divergence)) <= _CLEAN * rms
     if not clean or boundary.patches:
         sources = _sources(problem, spaces, field[0], along)
@@ -117,11 +117,13 @@ def _gradient(potential: Any) -> Any:
     return slope[0] if len(slope) == 1 else slope
 
 
-def _sources(problem: Problem, spaces: FieldSpaces, field: fd.Function, given: Any) -> np.ndarray:
+def _sources(
+    problem: DiscreteProblem, spaces: FieldSpaces, field: fd.Function, given: Any
+) -> np.ndarray:
     """(H, grad w) less the given flux through the boundary, for the potential's basis functions."""
     mesh, test = spaces.cells.mesh, fd.TestFunction(spaces.potential)
     form = fd.inner(field, _gradient(test)) * spaces.dx
-    if problem.discrete.boundary.patches and not isinstance(given, ufl.classes.Zero):
+    if problem.boundary.patches and not isinstance(given, ufl.classes.Zero):
         normal = fd.FacetNormal(mesh)
         flux = (given * normal[0] if len(normal) == 1 else fd.dot(given, normal)) * test
         capped = mesh.extruded and not mesh.extruded_periodic
@@ -131,10 +133,14 @@ def _sources(problem: Problem, spaces: FieldSpaces, field: fd.Function, given: A
 
 
 def _subtract_gradient(
-    problem: Problem, spaces: FieldSpaces, field: fd.Function, sources: np.ndarray, size: float
+    problem: DiscreteProblem,
+    spaces: FieldSpaces,
+    field: fd.Function,
+    sources: np.ndarray,
+    size: float,
 ) -> float:
     """Take the gradient that has these sources from H, and return its norm."""
-    comm, boundary, space = spaces.cells.comm, problem.discrete.boundary, spaces.potential
+    comm, boundary, space = spaces.cells.comm, problem.boundary, spaces.potential
     fixed = on_facets(space, boundary, boundary.normal_field_facets)
     if not boundary.facets.exists(boundary.normal_field_facets):
         # The net flux has to vanish. What quadrature leaves of it goes to the boundary.
@@ -219,9 +225,11 @@ def _check_converged(solver: Any) -> None:
         )
 
 
-def _check_normal_walls(problem: Problem, spaces: FieldSpaces, given: Any, size: float) -> None:
+def _check_normal_walls(
+    problem: DiscreteProblem, spaces: FieldSpaces, given: Any, size: float
+) -> None:
     """Say so if H × n = 0 removes a field that the user gave."""
-    cells, boundary = spaces.cells, problem.discrete.boundary
+    cells, boundary = spaces.cells, problem.boundary
     points = boundary.facets.points(boundary.normal_field_facets)
     values = at_nodes(cells, "the initial field", given).dat.data_ro_with_halos
     field = widened(points.shapes @ values[cells.dofs(cells.nodal_space)[points.cells]], 3)

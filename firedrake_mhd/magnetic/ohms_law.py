@@ -14,7 +14,7 @@ from firedrake.assemble import get_assembler
 from ..discrete.coefficients import CellResistivity
 from ..discrete.nodal import nodal_function, primitive_columns
 from ..discrete.pointwise import expanded
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..discrete.watch import variables
 from ..errors import SetupError, StepRefused, on_all_ranks
 from ..model.calculus import check_mesh, lifted, scalar, vector
@@ -42,7 +42,11 @@ class OhmsLaw:
     """
 
     def __init__(
-        self, problem: Problem, state: State, numbering: FieldNumbering, terms: Mapping[str, Any]
+        self,
+        problem: DiscreteProblem,
+        state: State,
+        numbering: FieldNumbering,
+        terms: Mapping[str, Any],
     ) -> None:
         spaces = self._spaces = state.spaces
         cells = self._cells = spaces.cells
@@ -58,7 +62,7 @@ class OhmsLaw:
             )
             for name, term in electric_terms.items()
         }
-        patches = problem.discrete.boundary.patches
+        patches = problem.boundary.patches
         self._patches = [patch for patch in patches if patch.field.electric_field is not None]
         self.names, self.has_forms = list(self._electric), bool(self._electric or self._patches)
 
@@ -180,7 +184,7 @@ class OhmsLaw:
         vars(s)["normal"], boundary = lifted(ufl.FacetNormal(self._cells.mesh)), []
         for patch in self._patches:
             name = f"the electric field of {patch.name}"
-            measure = patch_measure(self._spaces, self._problem.discrete.boundary, patch)
+            measure = patch_measure(self._spaces, self._problem.boundary, patch)
             boundary.append((self._checked(name, patch.field.electric_field, s), measure))
         inside = {name: electric for name, electric in inside.items() if not _is_zero(electric)}
         return inside, [(electric, ds) for electric, ds in boundary if not _is_zero(electric)]

@@ -14,7 +14,7 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from ..discrete.nodal import row_dots
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..state import State
 from ..support.heap import forget, release_freed_memory
 from .cautions import Cautions
@@ -63,7 +63,7 @@ class MagneticStep:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: DiscreteProblem,
         state: State,
         ohm_terms: Mapping[str, Any],
         artificial_factor: float,
@@ -72,7 +72,7 @@ class MagneticStep:
     ) -> None:
         spaces = state.spaces
         self._state, self._cells, self._permeability = state, spaces.cells, problem.permeability
-        numbering = self._numbering = FieldNumbering(spaces, problem.discrete.boundary)
+        numbering = self._numbering = FieldNumbering(spaces, problem.boundary)
         law = self._law = OhmsLaw(problem, state, numbering, ohm_terms)
         loops = CellLoops(problem, spaces, numbering)
         kernels = KernelEquations(problem, state, loops, law)
@@ -91,6 +91,7 @@ class MagneticStep:
             mass.release()
             gc.collect()  # Firedrake's forms hold what they have assembled, in a cycle.
             release_freed_memory()
+        self.equilibrium_field = held
         self.held, self._setting = held, (problem, spaces, kernels, mass, self.measures)
         self._equations: KernelEquations | FormEquations = kernels
         if options.needs_matrix:

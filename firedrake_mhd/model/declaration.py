@@ -1,4 +1,4 @@
-"""The whole problem as the user declares it. `Problem` adds its values on the mesh."""
+"""The whole problem as the user declares it. `Problem` adds the checks on the mesh."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .calculus import vector
 from .fields import Fields, at_fields
 from .gas import Gas, check_law
 from .primitive import Primitive
-from .terms import OhmTerm, Term, checked_terms, has_method, named
+from .terms import OhmTerm, Role, Term, checked_terms, has_method, named, role_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +43,11 @@ class Declaration:
         object.__setattr__(self, "terms", checked_terms(self.terms))
         if isinstance(self.boundaries, Mapping):
             object.__setattr__(self, "boundaries", MappingProxyType(dict(self.boundaries)))
+
+    @property
+    def roles(self) -> list[Role]:
+        """The :class:`Role` of each term, for a term's `bind` to read."""
+        return [role_of(term) for term in self.terms]
 
 
 def acceleration(problem: Declaration, s: Fields) -> list[Any] | None:

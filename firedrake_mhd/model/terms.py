@@ -6,11 +6,29 @@ import inspect
 import numbers
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ..errors import SetupError, checked_number
 from .fields import Fields
 from .names import checked_name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Role:
+    """What a term tells the other terms and the walls about itself, from its method `role()`.
+
+    Args:
+        heats: It can heat the gas. :class:`Cooling` then limits the step, to keep their balance.
+        conducts: It carries heat from place to place, and so can heat the gas too. It applies the
+            `temperature` of a :class:`Wall`, which is refused without such a term.
+        viscous: It carries momentum from place to place. It applies a wall's `no_slip`, and acts
+            after the other terms, since it balances their forces.
+    """
+
+    heats: bool = False
+    conducts: bool = False
+    viscous: bool = False
 
 
 class Process(Protocol):
@@ -31,7 +49,8 @@ class Term(Protocol):
 
     Its columns in the history are named after its attribute `name`, or else after its class.
     It may also have a method `frame_acceleration(s)`, whose vector, unless None, is added to the
-    problem's gravity, and so balanced against the pressure.
+    problem's gravity, and so balanced against the pressure, and a method `role()`, which returns
+    a :class:`Role`.
     """
 
     def bind(self, problem: Any, state: Any) -> Process:
@@ -55,6 +74,14 @@ class OhmTerm(Protocol):
 def has_method(term: Any, name: str) -> bool:
     """An attribute that only holds a value does not count."""
     return inspect.ismethod(getattr(term, name, None))
+
+
+def role_of(term: Any) -> Role:
+    """The one way in which a term learns what another does."""
+    role = term.role() if has_method(term, "role") else Role()
+    if not isinstance(role, Role):
+        raise SetupError(f"{type(term).__name__}.role must return a Role, not {role!r:.60}")
+    return role
 
 
 def checked_terms(given: Any) -> tuple[Any, ...]:

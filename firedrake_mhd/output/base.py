@@ -21,7 +21,8 @@ from .schedule import Schedule
 class Running(Recorded, Protocol):
     """A :class:`Simulation`, as the run loop and the outputs see it."""
 
-    splitting: StrangSplitting
+    @property
+    def splitting(self) -> StrangSplitting: ...
 
     @property
     def steps(self) -> int: ...

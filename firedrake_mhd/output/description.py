@@ -16,6 +16,7 @@ from ..meshes import boundary_names
 from ..model.gas import IsothermalGas
 from ..model.geometry import GEOMETRIES
 from ..model.names import is_name
+from ..model.primitive import component_count
 from .untrusted import Forbidden
 
 
@@ -33,7 +34,7 @@ def describe(problem: Problem, identity: str) -> dict[str, Any]:
 def constants_of(problem: Problem) -> dict[str, Any]:
     """What the unknowns mean nothing without."""
     return {
-        "components": problem.discrete.components,
+        "components": component_count(problem.initial),
         "gamma": problem.gas.gamma,
         "covolume": problem.gas.covolume,
         "permeability": problem.permeability,

@@ -12,7 +12,7 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem, Problem
 from ..discrete.spaces import FieldSpaces
 from ..errors import SetupError, checked_number, on_all_ranks
 from ..meshes import name_boundaries
@@ -72,8 +72,8 @@ class Frame:
                 self.mesh = file.load_mesh(description["mesh"])
             name_boundaries(self.mesh, description["boundary_names"])
             self.problem = _bare_problem(self.mesh, description)
-            data = self.problem.discrete
-            self._spaces = FieldSpaces(data.cells, data.components, *description["element"])
+            discrete = self._discrete = DiscreteProblem(self.problem)
+            self._spaces = FieldSpaces(discrete.cells, discrete.components, *description["element"])
             self._rows = StoredRows(self._spaces, description["fields"].values())
             self._rows.match(read_places(path, comm), path)
         self._read(number)
@@ -101,7 +101,7 @@ class Frame:
         return number
 
     def _read(self, number: int) -> None:
-        state, moment = State(self.problem, self._spaces), self._contents.moments[number]
+        state, moment = State(self._discrete, self._spaces), self._contents.moments[number]
         kinds, arrays = self._contents.description["fields"], {}
         with on_all_ranks(self._comm):
             if self._comm.rank == 0:

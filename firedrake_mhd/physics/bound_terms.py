@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..discrete.nodal import row_dots
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..errors import SetupError, StepRefused, on_all_ranks
 from ..model.terms import Term, has_method
 from ..state import State
@@ -24,10 +24,10 @@ class BoundTerm:
     """
 
     def __init__(
-        self, name: str, term: Term, problem: Problem, state: State, budgets: dict[int, str]
+        self, name: str, term: Term, problem: DiscreteProblem, state: State, budgets: dict[int, str]
     ) -> None:
         self.name, self._budgets = name, budgets
-        self._cells, self._boundary = problem.discrete.cells, problem.discrete.boundary
+        self._cells, self._boundary = problem.cells, problem.boundary
         self._gas = problem.gas
         self._held = np.union1d(self._boundary.wall_nodes, self._boundary.inflow_nodes)
         with on_all_ranks(self._cells.comm):

@@ -15,11 +15,11 @@ from ..discrete.matrices import scale_matrix
 from ..discrete.nodal import vertex_measure
 from ..discrete.nodal_fields import NodalValues
 from ..discrete.pointwise import expanded
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..errors import SetupError, on_all_ranks
 from ..model.gas import refuse_isothermal
 from ..model.primitive import field_expressions
-from ..model.terms import Process
+from ..model.terms import Process, Role
 from ..state import State
 from .diffusing import DiffusingTerm, Diffusion
 from .maximum_principle import MaximumPrinciple
@@ -58,7 +58,10 @@ class Conduction(DiffusingTerm):
             raise SetupError("Conduction needs either isotropic, or parallel and any perpendicular")
         super().__post_init__()
 
-    def bind(self, problem: Problem, state: State) -> Process:
+    def role(self) -> Role:
+        return Role(conducts=True)
+
+    def bind(self, problem: DiscreteProblem, state: State) -> Process:
         refuse_isothermal(problem.gas, f"the term {self.name!r}")
         return _HeatFlow(self, problem, state)
 
@@ -70,8 +73,8 @@ class Conduction(DiffusingTerm):
 
 
 class _HeatFlow(Diffusion):
-    def __init__(self, term: Conduction, problem: Problem, state: State) -> None:
-        boundary, cells = problem.discrete.boundary, problem.discrete.cells
+    def __init__(self, term: Conduction, problem: DiscreteProblem, state: State) -> None:
+        boundary, cells = problem.boundary, problem.cells
         self._walls = []
         for patch, wall in boundary.wall_states:
             if patch.gas.temperature is not None:
@@ -93,7 +96,7 @@ class _HeatFlow(Diffusion):
         if len(self._names) > 1:
             self._field = NodalValues("H", self._fields, list(self._fields.s.magnetic_field))
             _warn_of_no_field(problem)
-            space = fd.TensorFunctionSpace(cells.mesh, "CG", 1)
+            space = cells.nodal_matrices(cells.dimension)
             if cells.dimension > 1:
                 lumped = dx if is_section else vertex_measure(cells.mesh)
                 self._gradients = [fd.assemble(d * test * lumped).petscmat for d in fd.grad(trial)]
@@ -151,8 +154,8 @@ class _HeatFlow(Diffusion):
             values[nodes] = wall.temperature[rows]
 
 
-def _warn_of_no_field(problem: Problem) -> None:
-    cells = problem.discrete.cells
+def _warn_of_no_field(problem: DiscreteProblem) -> None:
+    cells = problem.cells
     field = field_expressions(problem.initial, problem.permeability, cells.geometry)
     with on_all_ranks(cells.comm):
         if all(expanded(component) == 0 for component in field) and cells.comm.rank == 0:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..discrete.nodal_fields import NodalFields, NodalValues, refuse_negative
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..errors import SetupError, checked_number
 from ..model.calculus import scalar
 from ..model.fields import at_fields
@@ -17,10 +17,8 @@ from ..model.gas import refuse_isothermal
 from ..model.names import checked_name
 from ..model.terms import Process, check_not_negative
 from ..state import State
-from .conduction import Conduction
 from .cooling_curve import Curve, power_law
 from .cooling_table import Table
-from .source import Source
 
 _BESIDE_HEATING = 0.1  # The default `max_loss` where something works against the cooling.
 
@@ -75,36 +73,36 @@ class Cooling:
             curve = curve.above(checked_number("cutoff", self.cutoff, above=0))
         object.__setattr__(self, "_curve", curve)
 
-    def bind(self, problem: Problem, state: State) -> Process:
+    def bind(self, problem: DiscreteProblem, state: State) -> Process:
         refuse_isothermal(problem.gas, f"the term {self.name!r}")
         if self._table is not None:
             self._table.check_reach(*_temperatures_in_reach(problem))
         return _Radiation(self, self._curve, problem, state)
 
 
-def _temperatures_in_reach(problem: Problem) -> tuple[float, float, float]:
+def _temperatures_in_reach(problem: DiscreteProblem) -> tuple[float, float, float]:
     """The least and the greatest that the gas starts or enters with, and that of its shocks."""
-    data = problem.discrete
-    fluid = np.vstack([data.fluid, *(state.fluid for _, state in data.boundary.inflows)])
+    fluid = np.vstack(
+        [problem.initial_gas, *(state.fluid for _, state in problem.boundary.inflows)]
+    )
     temperatures = fluid[:, -1] / fluid[:, 0]
     # No shock between two streams heats them beyond this.
     shocked = (problem.gas.gamma - 1) * 2 * (fluid[:, 1:-1] ** 2).sum(axis=1)
     own = [-temperatures.min(initial=np.inf), temperatures.max(initial=0), shocked.max(initial=0)]
-    least, greatest, of_shocks = np.max(data.cells.comm.allgather(own), axis=0)
+    least, greatest, of_shocks = np.max(problem.cells.comm.allgather(own), axis=0)
     return -least, greatest, of_shocks
 
 
 class _Radiation:
-    def __init__(self, cooling: Cooling, curve: Curve, problem: Problem, state: State) -> None:
-        self._curve, self._cells, self._gas = curve, problem.discrete.cells, problem.gas
+    def __init__(
+        self, cooling: Cooling, curve: Curve, problem: DiscreteProblem, state: State
+    ) -> None:
+        self._curve, self._cells, self._gas = curve, problem.cells, problem.gas
         self._name = f"the coefficient of {cooling.name!r}"
         fields = NodalFields(self._cells, state.view.magnetic_field, tracers=state.tracers)
         factor = scalar(self._name, at_fields(self._name, cooling.coefficient, fields.s))
         self._factor = NodalValues(self._name, fields, [factor])
-        opposed = any(
-            isinstance(term, Conduction) or (isinstance(term, Source) and term.heating is not None)
-            for term in problem.terms
-        )
+        opposed = any(role.heats or role.conducts for role in problem.roles)
         self._max_loss = cooling.max_loss or (_BESIDE_HEATING if opposed else math.inf)
         self._speed(state.view.columns, 0.0)
 

@@ -13,7 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..discrete.nodal_fields import NodalFields, NodalValues, refuse_negative
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..discrete.watch import variables
 from ..errors import SetupError, StepRefused
 from ..model.calculus import scalar
@@ -55,9 +55,9 @@ class Diffusion(ABC):
     """
 
     def __init__(
-        self, term: DiffusingTerm, problem: Problem, state: State, free: np.ndarray
+        self, term: DiffusingTerm, problem: DiscreteProblem, state: State, free: np.ndarray
     ) -> None:
-        cells = self._cells = problem.discrete.cells
+        cells = self._cells = problem.cells
         self._gas, self._column = problem.gas, f"{term.name}_iterations"
         fields = self._fields = NodalFields(cells, state.view.magnetic_field, tracers=state.tracers)
         given = {f"the {key} of {term.name!r}": c for key, c in term._coefficients().items()}

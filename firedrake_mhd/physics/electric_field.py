@@ -9,7 +9,7 @@ import numpy as np
 
 from ..discrete.drivers import QUIET
 from ..discrete.nodal_fields import NodalFields, NodalValues
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..discrete.watch import variables
 from ..model.calculus import vector
 from ..model.fields import Fields, at_fields
@@ -42,8 +42,8 @@ class ElectricField:
 class AppliedField:
     """An applied term's E at the nodes and in the present state, for the steps to follow."""
 
-    def __init__(self, name: str, term: OhmTerm, problem: Problem, state: State) -> None:
-        cells, name = problem.discrete.cells, f"the electric field of {name!r}"
+    def __init__(self, name: str, term: OhmTerm, problem: DiscreteProblem, state: State) -> None:
+        cells, name = problem.cells, f"the electric field of {name!r}"
         self._view, self._permeability = state.view, problem.permeability
         fields = NodalFields(cells, state.view.magnetic_field, tracers=state.tracers)
         components = vector(name, at_fields(name, term.electric_field, fields.s))

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..errors import SetupError
 from ..model.gas import IsothermalGas
-from ..model.terms import has_method, named
+from ..model.terms import has_method, named, role_of
 from ..state import State
 from .bound_terms import BoundTerm
-from .conduction import Conduction
 from .electric_field import AppliedField
 from .gravity import Gravity
 from .resistivity import Resistivity
-from .viscosity import Viscosity
 
 _MASS, _ENERGY = 0, -1
 # With an ending, each of these is a column of every history, or the name of a built-in term.
@@ -24,7 +22,7 @@ _TAKEN = (
 )
 
 
-def ohm_terms(problem: Problem) -> dict[str, Any]:
+def ohm_terms(problem: DiscreteProblem) -> dict[str, Any]:
     """The terms of Ohm's law, by name."""
     terms = {"resistivity": Resistivity(problem.resistivity), **_users_terms(problem)}
     return {
@@ -34,7 +32,7 @@ def ohm_terms(problem: Problem) -> dict[str, Any]:
     }
 
 
-def applied_fields(problem: Problem, state: State) -> list[AppliedField]:
+def applied_fields(problem: DiscreteProblem, state: State) -> list[AppliedField]:
     """Those of them that drive the run from outside."""
     return [
         AppliedField(name, term, problem, state)
@@ -43,11 +41,10 @@ def applied_fields(problem: Problem, state: State) -> list[AppliedField]:
     ]
 
 
-def bind_terms(problem: Problem, state: State) -> list[BoundTerm]:
+def bind_terms(problem: DiscreteProblem, state: State) -> list[BoundTerm]:
     """The user's terms that act on the gas."""
     _check_walls(problem)
-    # Viscosity comes last, since it balances the forces of those before it.
-    terms = sorted(_users_terms(problem).items(), key=lambda item: isinstance(item[1], Viscosity))
+    terms = sorted(_users_terms(problem).items(), key=lambda item: role_of(item[1]).viscous)
     return [
         BoundTerm(name, term, problem, state, {_MASS: f"{name}_mass", _ENERGY: f"{name}_energy"})
         for name, term in terms
@@ -55,17 +52,16 @@ def bind_terms(problem: Problem, state: State) -> list[BoundTerm]:
     ]
 
 
-def bind_gravity(problem: Problem, state: State) -> BoundTerm:
+def bind_gravity(problem: DiscreteProblem, state: State) -> BoundTerm:
     """Gravity, for when the Euler solver does not have it."""
     return BoundTerm("gravity", Gravity(), problem, state, {_ENERGY: "gravity_work"})
 
 
-def _check_walls(problem: Problem) -> None:
+def _check_walls(problem: DiscreteProblem) -> None:
     """Refuse what nothing would read."""
-    viscous, conducting = (
-        any(isinstance(term, kind) for term in problem.terms) for kind in (Viscosity, Conduction)
-    )
-    for patch in problem.discrete.boundary.patches:
+    viscous = any(role.viscous for role in problem.roles)
+    conducting = any(role.conducts for role in problem.roles)
+    for patch in problem.boundary.patches:
         gas = patch.gas
         if gas.temperature is not None and not conducting:
             raise SetupError(f"the temperature of {patch.name} needs Conduction among the terms")
@@ -78,7 +74,7 @@ def _check_walls(problem: Problem) -> None:
             )
 
 
-def _users_terms(problem: Problem) -> dict[str, Any]:
+def _users_terms(problem: DiscreteProblem) -> dict[str, Any]:
     terms = named(problem.terms)
     for name in terms.keys() & {*_TAKEN, *["bath"] * isinstance(problem.gas, IsothermalGas)}:
         raise SetupError(f"the history has the name {name!r} already: give the term another `name`")

@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from ..discrete.nodal import accelerate
-from ..discrete.problem import Discretised, Problem
+from ..discrete.problem import DiscreteProblem
 from ..model.declaration import acceleration
 from ..model.fields import Fields
 from ..model.terms import Process
@@ -18,27 +18,27 @@ from .source import Source
 class Gravity:
     """The problem's acceleration."""
 
-    def bind(self, problem: Problem, state: State) -> Process:
+    def bind(self, problem: DiscreteProblem, state: State) -> Process:
         """An exact kick, unless the acceleration changes with the time or with the solution."""
-        if problem.discrete.gravity is None:
+        if problem.steady_gravity is None:
             weight = functools.partial(_weight, problem)
             return Source(force=weight, name="gravity").bind(problem, state)
-        return _Kick(problem.discrete)
+        return _Kick(problem)
 
 
-def _weight(problem: Problem, s: Fields) -> list[Any]:
+def _weight(problem: DiscreteProblem, s: Fields) -> list[Any]:
     return [s.density * g for g in acceleration(problem, s) or ()]
 
 
 class _Kick:
-    def __init__(self, data: Discretised) -> None:
-        self._data = data
+    def __init__(self, problem: DiscreteProblem) -> None:
+        self._problem = problem
 
     def max_step(self, state: State) -> float:
         return math.inf
 
     def advance(self, state: State, time: float, dt: float) -> None:
-        assert self._data.gravity is not None
-        change = dt * self._data.gravity.values
-        self._data.boundary.constrain(change)
+        assert self._problem.steady_gravity is not None
+        change = dt * self._problem.steady_gravity.values
+        self._problem.boundary.constrain(change)
         accelerate(state.conserved.dat.data, change)

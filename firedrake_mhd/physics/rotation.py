@@ -13,7 +13,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 
 from ..discrete.geometry.overlaps import periodic_directions
 from ..discrete.nodal import row_products, widened
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..errors import SetupError, checked_number
 from ..model.calculus import lifted, scalar, vector
 from ..model.fields import Fields
@@ -50,7 +50,7 @@ class Rotation:
         if len(vector("centre", self.centre)) > 3:
             raise SetupError(f"centre must have at most three components, not {self.centre!r:.60}")
 
-    def bind(self, problem: Problem, state: State) -> Process:
+    def bind(self, problem: DiscreteProblem, state: State) -> Process:
         return _Turn(self, problem)
 
     def frame_acceleration(self, s: Fields) -> list[Any] | None:
@@ -88,9 +88,9 @@ class Rotation:
 
 
 class _Turn:
-    def __init__(self, rotation: Rotation, problem: Problem) -> None:
-        self._rotation, self._boundary = rotation, problem.discrete.boundary
-        self._count = problem.discrete.components
+    def __init__(self, rotation: Rotation, problem: DiscreteProblem) -> None:
+        self._rotation, self._boundary = rotation, problem.boundary
+        self._count = problem.components
         # On a wall, only the rotation about its normal turns the flow, and none does in a corner.
         free = widened(self._boundary.wall_projections, 3).swapaxes(1, 2)
         free = widened(free, 3)

@@ -13,13 +13,13 @@ import ufl
 
 from ..discrete.nodal_fields import NodalFields, NodalValues
 from ..discrete.pointwise import expanded
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..errors import SetupError, StepRefused
 from ..model.calculus import scalar, vector
 from ..model.fields import Fields, at_fields
 from ..model.gas import refuse_isothermal
 from ..model.names import checked_name
-from ..model.terms import Process
+from ..model.terms import Process, Role
 from ..state import State
 
 # The largest product of a step and the rate at which the source feeds back on itself. A rotation
@@ -51,7 +51,10 @@ class Source:
         if self.mass is None and self.force is None and self.heating is None:
             raise SetupError("Source needs a mass, a force or a heating")
 
-    def bind(self, problem: Problem, state: State) -> Process:
+    def role(self) -> Role:
+        return Role(heats=self.heating is not None)
+
+    def bind(self, problem: DiscreteProblem, state: State) -> Process:
         if self.heating is not None:
             refuse_isothermal(problem.gas, f"the heating of {self.name!r}")
         return _Midpoint(self, problem, state)
@@ -60,10 +63,9 @@ class Source:
 class _Midpoint:
     """The midpoint rule for density, velocity and internal energy, node by node."""
 
-    def __init__(self, source: Source, problem: Problem, state: State) -> None:
-        data = problem.discrete
-        self._gas, self._boundary = problem.gas, data.boundary
-        fields = NodalFields(data.cells, state.view.magnetic_field, tracers=state.tracers)
+    def __init__(self, source: Source, problem: DiscreteProblem, state: State) -> None:
+        self._gas, self._boundary = problem.gas, problem.boundary
+        fields = NodalFields(problem.cells, state.view.magnetic_field, tracers=state.tracers)
         rates, name = _rates(source, fields.s), f"the term {source.name!r}"
         self._changes = [not isinstance(expanded(rate), ufl.classes.Zero) for rate in rates]
         self._rates = NodalValues(name, fields, rates)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..discrete.nodal import at_nodes, check_fluid, conserved_values, primitive_columns
 from ..discrete.nodal_fields import NodalFields, NodalValues, refuse_negative
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..discrete.watch import Watch, variables
 from ..errors import SetupError
 from ..model.calculus import scalar
@@ -44,15 +44,15 @@ class Sponge:
         if not isinstance(self.state, Primitive):
             raise SetupError(f"a Sponge's state must be Primitive(...), not {self.state!r:.60}")
 
-    def bind(self, problem: Problem, state: State) -> Process:
+    def bind(self, problem: DiscreteProblem, state: State) -> Process:
         return _Relaxation(self, problem, state)
 
 
 class _Relaxation:
-    def __init__(self, sponge: Sponge, problem: Problem, state: State) -> None:
-        self._cells, self._gas = problem.discrete.cells, problem.gas
+    def __init__(self, sponge: Sponge, problem: DiscreteProblem, state: State) -> None:
+        self._cells, self._gas = problem.cells, problem.gas
         self._name, self._state_name = (f"the {p} of {sponge.name!r}" for p in ("rate", "state"))
-        if (count := component_count(sponge.state)) != problem.discrete.components:
+        if (count := component_count(sponge.state)) != problem.components:
             raise SetupError(f"{self._state_name} has {count} components, unlike the initial one")
         fields = NodalFields(self._cells, state.view.magnetic_field, tracers=state.tracers)
         rate = scalar(self._name, at_fields(self._name, sponge.rate, fields.s))

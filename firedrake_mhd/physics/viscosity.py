@@ -12,9 +12,9 @@ import ufl
 from firedrake.assemble import get_assembler
 
 from ..discrete.nodal import nodal_function, row_products
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..model.geometry import Geometry
-from ..model.terms import Process
+from ..model.terms import Process, Role
 from ..state import State
 from .diffusing import DiffusingTerm, Diffusion
 
@@ -34,7 +34,10 @@ class Viscosity(DiffusingTerm):
     _: KW_ONLY
     name: str = "viscosity"
 
-    def bind(self, problem: Problem, state: State) -> Process:
+    def role(self) -> Role:
+        return Role(viscous=True)
+
+    def bind(self, problem: DiscreteProblem, state: State) -> Process:
         return _Friction(self, problem, state)
 
     def _coefficients(self) -> dict[str, Any]:
@@ -48,8 +51,8 @@ def dissipation(geometry: Geometry, first: Any, second: Any) -> Any:
 
 
 class _Friction(Diffusion):
-    def __init__(self, term: Viscosity, problem: Problem, state: State) -> None:
-        boundary, cells = problem.discrete.boundary, problem.discrete.cells
+    def __init__(self, term: Viscosity, problem: DiscreteProblem, state: State) -> None:
+        boundary, cells = problem.boundary, problem.cells
         count = self._count = boundary.components
         free = np.tile(np.eye(count), (cells.layout.owned, 1, 1))
         free[boundary.wall_nodes] = boundary.wall_projections

@@ -11,14 +11,16 @@ import ufl
 
 from ..discrete.nodal import conserved_values, primitive_columns
 from ..discrete.points import at_points, is_pointwise, places_of
-from ..discrete.problem import Problem
+from ..discrete.problem import DiscreteProblem
 from ..errors import SetupError, as_point, refuse_if_any
 from ..state import State
 
 _REACH = 0.5  # How many old cells a finer mesh may bulge beyond a curved boundary.
 
 
-def transfer(old: State, held: list[fd.Function] | None, problem: Problem, new: State) -> Any:
+def transfer(
+    old: State, equilibrium: list[fd.Function] | None, problem: DiscreteProblem, new: State
+) -> Any:
     """Set the gas and the added fields. Returns H, less the equilibrium's, on the new mesh.
 
     The conserved unknowns are interpolated. Each is then a mean of old ones, and so positive, and
@@ -27,10 +29,10 @@ def transfer(old: State, held: list[fd.Function] | None, problem: Problem, new: 
     """
     for name in old.added_fields.keys() - new.added_fields.keys():
         raise SetupError(f"the field {name!r} would be lost: give make_problem what adds it")
-    mesh, boundary = old.spaces.cells.mesh, problem.discrete.boundary
+    mesh, boundary = old.spaces.cells.mesh, problem.boundary
     places, count = places_of(new.conserved.function_space()), len(old.conserved)
     masses = [old.conserved[0] * tracer for tracer in old.tracers.values()]
-    space = fd.VectorFunctionSpace(mesh, "CG", 1, dim=count + len(masses))
+    space = old.spaces.cells.nodal_vectors(count + len(masses))
     carried = fd.Function(space).interpolate(ufl.as_vector([*old.conserved, *masses]))
     rows = at_points(mesh, carried, places)
     if mesh.comm.allreduce((outside := np.isnan(rows[:, 0])).any()):
@@ -46,8 +48,8 @@ def transfer(old: State, held: list[fd.Function] | None, problem: Problem, new: 
         new.added_fields[name].dat.data_wo[:] = values
 
     departure = old.view.magnetic_field
-    if held is not None and problem.equilibrium is not None:
-        departure = departure - old.spaces.as_vector(held)
+    if equilibrium is not None and problem.equilibrium is not None:
+        departure = departure - old.spaces.as_vector(equilibrium)
     elif problem.equilibrium is not None:
         raise SetupError("an equilibrium cannot be declared in remeshed, only kept or dropped")
     # This space has its points inside the cells, and holds the old field on a refinement.
@@ -85,7 +87,9 @@ def book(old: State, before: Mapping[str, float], new: State, after: Mapping[str
         new.budgets[budget] = new.budgets.get(budget, 0.0) + change
 
 
-def _beside(old: State, problem: Problem, carried: fd.Function, places: np.ndarray) -> np.ndarray:
+def _beside(
+    old: State, problem: DiscreteProblem, carried: fd.Function, places: np.ndarray
+) -> np.ndarray:
     """Outside the old mesh, the gas is extrapolated within the range of the nearest cell."""
     cells, count = old.spaces.cells, len(old.conserved)
 

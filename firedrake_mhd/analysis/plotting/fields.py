@@ -52,7 +52,7 @@ def plot_fields(
     Returns:
         The figure on rank 0, and None on the others.
     """
-    cells = simulation.problem.discrete.cells
+    cells = simulation.state.spaces.cells
     labels, expressions = _labelled(simulation, quantities)
     if not isinstance(field_lines, numbers.Integral) or field_lines < 0:
         raise SetupError(f"field_lines must be a whole number, at least 0, not {field_lines!r}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..geometry.cells import Cells
 from ..geometry.facets import BoundaryFacets
 from ..nodal import row_outers, row_products, widened
 from .patches import Patch
-from .states import BoundaryState, InflowState
+from .states import BoundaryState, InflowState, LiveState
 from .walls import WallState
 
 # A wall that turns by more than 50 degrees at a node has a corner there, and is not just curved.
@@ -70,12 +69,10 @@ class BoundaryNodes:
         if facets.exists(self.outflow_facets):
             self.surroundings = BoundaryState(self, "initial", initial, self.outflow_facets)
 
-    def surrounded_by(self, initial: Primitive) -> BoundaryNodes:
-        """A copy whose surroundings have the present values of the initial state."""
-        other = copy.copy(self)
-        if self.surroundings is not None:
-            other.surroundings = BoundaryState(self, "initial", initial, self.outflow_facets)
-        return other
+    @property
+    def live_states(self) -> list[LiveState]:
+        """Those of the inflows and the walls, which follow the time and the user's Constants."""
+        return [state for _, state in (*self.inflows, *self.wall_states)]
 
     def nodes_of(self, chosen: Callable[[Patch], bool]) -> np.ndarray:
         """The owned nodes at which one of some patches has the precedence."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -28,7 +27,8 @@ class Cells:
     """Owned cells as arrays. An extruded mesh's cells are numbered column by column.
 
     Attributes:
-        nodal_space: Continuous elements of degree 1, which carry the fluid.
+        corner_space: Continuous elements of degree 1, which give the cells their shape.
+        nodal_space: The elements that carry the gas. Its nodes are the corners.
         layout: The layout of nodal arrays, with ghosts for the corners of owned cells.
         local_nodes: The rows of the corners, (cell, corner).
         lumped_mass: The integral of each owned node's basis function, over the solid if the mesh
@@ -43,16 +43,14 @@ class Cells:
         self.comm = mesh.comm
         self.dimension: int = mesh.topological_dimension
         self.layers = mesh.layers - 1 if mesh.extruded else 1
-        self.nodal_space = fd.FunctionSpace(mesh, "CG", 1)
-        self.corners = reference.corners(self.nodal_space, self.dimension)
+        self.corner_space = self.nodal_space = fd.FunctionSpace(mesh, "CG", 1)
+        self.corners = reference.corners(self.corner_space, self.dimension)
         owned = self.nodal_space.node_set.size
         self.first_nodes = first_numbers(self.comm, owned)
         numbers = global_numbers(self.nodal_space, self.first_nodes[self.comm.rank])
         nodes = numbers[self.dofs(self.nodal_space)]
         self.count = len(nodes)
         self._coordinates = mesh.coordinates.dat.data_ro_with_halos.reshape(-1, self.dimension)
-        self._coordinates_version = mesh.coordinates.dat.dat_version
-        self._coordinates_checksum = zlib.crc32(mesh.coordinates.dat.data_ro)
         self.affine = self._check_shapes()
         self.layout = Layout(self.comm, owned, nodes)
         self.local_nodes = self.layout.local(nodes)
@@ -65,10 +63,18 @@ class Cells:
             self.lumped_mass = self._lumped_mass(revolved=True)
             self.volume = self.comm.allreduce(self.lumped_mass.sum())
 
+    def nodal_vectors(self, count: int) -> Any:
+        """The space of so many values a node."""
+        return fd.VectorFunctionSpace(self.mesh, self.nodal_space.ufl_element(), dim=count)
+
+    def nodal_matrices(self, size: int) -> Any:
+        """The space of one square matrix a node."""
+        return fd.TensorFunctionSpace(self.mesh, self.nodal_space.ufl_element(), shape=(size, size))
+
     def radii(self, points: np.ndarray, cells: Any = slice(None)) -> np.ndarray:
         """The first coordinate at reference points, (cell, point)."""
         return (
-            self.vertices[cells, :, 0] @ reference.tabulate(self.nodal_space, points)[0][..., 0].T
+            self.vertices[cells, :, 0] @ reference.tabulate(self.corner_space, points)[0][..., 0].T
         )
 
     def rings(self, points: np.ndarray, cells: Any = slice(None)) -> Any:
@@ -107,16 +113,6 @@ class Cells:
         is_cut = not self.is_on_axis(radii[self.local_nodes] - self.vertices[..., 0]).all()
         refuse_if_any(self.comm, "an axisymmetric mesh cannot be periodic in r" * is_cut)
 
-    def check_unmoved(self, thoroughly: bool) -> None:
-        """Refuse changed coordinates. Only `thoroughly` sees a write through a kept array."""
-        dat, complaint = self.mesh.coordinates.dat, None
-        if thoroughly or dat.dat_version != self._coordinates_version:
-            unmoved = zlib.crc32(dat.data_ro) == self._coordinates_checksum
-            self._coordinates_version = dat.dat_version if unmoved else None
-            if not unmoved:
-                complaint = "the mesh has moved since the Problem was built: build a new Problem"
-        refuse_if_any(self.comm, complaint)
-
     def nodes(self, cells: Any = slice(None)) -> np.ndarray:
         """The global node numbers, (cell, corner)."""
         return self.layout.global_numbers(self.local_nodes[cells])
@@ -152,7 +148,7 @@ class Cells:
 
     def jacobians(self, points: np.ndarray, cells: Any = slice(None)) -> np.ndarray:
         """The Jacobian at reference points, (cell, point, direction, reference direction)."""
-        gradients = reference.tabulate(self.nodal_space, points)[1][:, :, 0]
+        gradients = reference.tabulate(self.corner_space, points)[1][:, :, 0]
         edges = self.vertices[cells] - self.vertices[cells, :1]
         return np.einsum("cvx,qvr->cqxr", edges, gradients, optimize=True)
 

@@ -49,7 +49,7 @@ class BoundaryFacets:
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
         mesh, layers = cells.mesh, cells.layers
-        self._side_corners = self._side_dofs(cells.nodal_space)
+        self._side_corners = self._side_dofs(cells.corner_space)
 
         exterior = mesh.exterior_facets
         columns = exterior.facet_cell.ravel()

@@ -1,14 +1,6 @@
 /* Gravity and declared equilibria: the part of a pair's jumps that is balanced, and so is not
-   dissipated, and the force that balances it. BALANCE is 0 in a problem with neither. */
+   dissipated, and the force that balances it. layouts.py has the columns of a->load. */
 #if BALANCE
-enum { HYDROSTATIC = 1, DECLARED };
-
-/* a->load, as sums over pairs: the hydrostatic jumps of pressure times c_ij, the actual ones
-   times c_ij, |c_ij|, and d_ij times the stratification across the pair. */
-enum { WEIGHT = 0, GRADIENT = 3, AREA = 6, STRATIFICATION };
-
-/* a->power */
-enum { OF_GRAVITY, OF_SUPPORT };
 
 INLINE real clamp(real x, real lowest, real highest) { return vmin(vmax(x, lowest), highest); }
 

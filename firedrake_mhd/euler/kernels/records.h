@@ -21,11 +21,6 @@ enum { RHO_MIN, MINUS_RHO_MAX, ENTROPY_MIN, MINUS_ENTROPY_MAX, MINUS_SHEAR };
    rise, how far internal energy may fall, and the slope of the isentrope that bounds it. */
 enum { ROOM_BELOW = 4, ROOM_ABOVE, SLACK, SLOPE };
 
-/* a->extremes */
-enum { LARGEST_RATE, FAULTS };
-
-enum { FIRST_ORDER, ENTROPY_VISCOSITY, COMMUTATOR };
-
 INLINE real entropy_range(const real *bounds) { return -bounds[MINUS_ENTROPY_MAX] - bounds[ENTROPY_MIN]; }
 
 INLINE void conserved(const real *node, real *u) {

@@ -1,12 +1,6 @@
 /* Flux-corrected transport of one mass fraction by a->carried, the mass that each pair has moved
-   from its second node to its first. All is written in differences, so a constant stays exact. */
-
-/* A node's mass that came and went, and its mass and density afterwards. An inflow's mass is -1. */
-typedef struct { double in, out, mass, density; } Gas;
-/* `leaving` is the fraction in the mass that went. `gain` and `central` are the upwind and the
-   central sums, and later the upwind result and an estimate of the change. `rise` and `fall` are
-   the sums of the corrections, and later the shares of them that fit the bounds. */
-typedef struct { double value, leaving, gain, central, lowest, highest, rise, fall; } Tracer;
+   from its second node to its first. All is written in differences, so a constant stays exact.
+   tracers.py has the records Gas and Tracer. */
 
 #define UPWIND_SHARE 0.25 /* In the estimate. It becomes a dissipation of fourth order. */
 #define FOR_PAIRS \

@@ -1,6 +1,5 @@
 /* A record is eight doubles, one cache line. Loading whole records and transposing them is
    several times faster than gathering their entries. */
-#define RECORD 8
 #define PIECES (RECORD / LANES)
 #define EACH_PIECE(l, p) EACH(l, LANES) EACH(p, PIECES)
 typedef struct { real piece[PIECES][LANES]; } Records;

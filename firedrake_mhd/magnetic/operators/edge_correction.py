@@ -41,7 +41,7 @@ class EdgeCorrection:
         if not cells.simplex:
             halves = steps / (2 * integrals)
             self._to_edges = self._curls @ _from_ends(cells, nodes, halves, halves)
-            self._to_edges.axpy(-1, _induction(spaces, fd.VectorFunctionSpace(cells.mesh, "CG", 1)))
+            self._to_edges.axpy(-1, _induction(spaces, cells.nodal_vectors(3)))
 
         self._values, self._slopes = np.zeros((fit.layout.size, 4)), np.empty(9 * fit.layout.owned)
         self._nodal = self._values[: fit.layout.owned, :3]

@@ -8,7 +8,7 @@ import firedrake as fd
 import numpy as np
 
 from ...discrete.nodal import row_dots, vertex_measure
-from ...discrete.problem import Problem
+from ...discrete.problem import DiscreteProblem
 from ...discrete.spaces import FieldSpaces
 from ...model.calculus import lifted
 
@@ -31,13 +31,13 @@ class HeldEquilibrium:
 
 
 def hold(
-    problem: Problem, spaces: FieldSpaces, field: list[fd.Function], force: np.ndarray
+    problem: DiscreteProblem, spaces: FieldSpaces, field: list[fd.Function], force: np.ndarray
 ) -> HeldEquilibrium:
     """Split the discrete Lorentz force of the equilibrium's field."""
     cells = spaces.cells
     true_force = _gas_imbalance(problem, spaces) / problem.permeability
     if cells.dimension > 1:
-        test = fd.TestFunction(fd.VectorFunctionSpace(cells.mesh, "CG", 1, dim=spaces.components))
+        test = fd.TestFunction(cells.nodal_vectors(spaces.components))
         form = fd.inner(spaces.as_vector(field), test) * vertex_measure(cells.mesh)
         nodal = fd.assemble(form).dat.data_ro
         along, squares = row_dots(true_force, nodal), row_dots(nodal, nodal)
@@ -45,15 +45,17 @@ def hold(
     return HeldEquilibrium(true_force, force - true_force)
 
 
-def _gas_imbalance(problem: Problem, spaces: FieldSpaces) -> np.ndarray:
+def _gas_imbalance(problem: DiscreteProblem, spaces: FieldSpaces) -> np.ndarray:
     """The integrals of grad p - ρ g against the nodes' basis functions."""
-    data, cells = problem.discrete, spaces.cells
-    assert data.equilibrium is not None
+    cells = spaces.cells
+    assert problem.equilibrium_gas is not None
     pressure = fd.Function(cells.nodal_space)
-    pressure.dat.data_wo[:] = data.equilibrium[:, -1]
-    test = fd.TestFunction(fd.VectorFunctionSpace(cells.mesh, "CG", 1, dim=spaces.components))
+    pressure.dat.data_wo[:] = problem.equilibrium_gas[:, -1]
+    test = fd.TestFunction(cells.nodal_vectors(spaces.components))
     form = fd.inner(lifted(fd.grad(pressure)), lifted(test)) * cells.geometry.dx(2)
     force = fd.assemble(form).dat.data_ro.copy()
-    if data.gravity is not None:
-        force -= (cells.lumped_mass * data.equilibrium[:, 0])[:, None] * data.gravity.values
+    if problem.steady_gravity is not None:
+        force -= (cells.lumped_mass * problem.equilibrium_gas[:, 0])[
+            :, None
+        ] * problem.steady_gravity.values
     return force

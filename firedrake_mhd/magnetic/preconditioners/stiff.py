@@ -94,7 +94,7 @@ class StiffPreconditioner(ABC):
         """G, for a trial function, onto the velocities that are free."""
         cells, equations = self._spaces.cells, self._equations
         count, momentum = self._spaces.components, equations.momentum
-        test = lifted(fd.TestFunction(fd.VectorFunctionSpace(cells.mesh, "CG", 1, dim=count)))
+        test = lifted(fd.TestFunction(cells.nodal_vectors(count)))
         dx = self._spaces.dx
         form = forms.lorentz_force(1, self._field, cells.geometry.mirrored_curl(change), test, dx)
         force = fd.assemble(form, mat_type="aij").petscmat

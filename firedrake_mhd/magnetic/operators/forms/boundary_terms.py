@@ -15,7 +15,7 @@ from ufl.algorithms import expand_derivatives
 from ....discrete.boundary.nodes import BoundaryNodes
 from ....discrete.boundary.states import BoundaryState
 from ....discrete.matrices import scale_matrix, without_small_entries
-from ....discrete.problem import Problem
+from ....discrete.problem import DiscreteProblem
 from ....discrete.spaces import FieldSpaces
 from ....model.calculus import lifted
 from ...forms import given_electric_field
@@ -38,7 +38,7 @@ class WeakNormalField:
         mesh = spaces.cells.mesh
         self._change, self._old = change, old
         self._midpoint = fd.Function(change.function_space())
-        space = fd.VectorFunctionSpace(mesh, "CG", 1) * spaces.potential
+        space = spaces.cells.nodal_vectors(spaces.cells.dimension) * spaces.potential
         self._coefficients = fd.Function(space)
         self._matrix = _weak_normal_matrix(spaces, boundary, change.function_space(), space)
         average, rest = fd.split(self._coefficients)
@@ -92,7 +92,7 @@ def _weak_normal_matrix(
 
 
 def open_terms(
-    problem: Problem,
+    problem: DiscreteProblem,
     spaces: FieldSpaces,
     velocity: Any,
     old_velocities: tuple[Any, ...],
@@ -105,7 +105,7 @@ def open_terms(
 
     The old velocities are the gas's, and its projection.
     """
-    cells, boundary = spaces.cells, problem.discrete.boundary
+    cells, boundary = spaces.cells, problem.boundary
     permeability, force, induction = fd.Constant(problem.permeability), ufl.Form([]), ufl.Form([])
     normal = lifted(fd.FacetNormal(cells.mesh))
     if normal_field is not None:
@@ -135,9 +135,9 @@ def open_terms(
     return force, induction
 
 
-def drag_form(problem: Problem, spaces: FieldSpaces, old_velocity: Any) -> Any:
+def drag_form(problem: DiscreteProblem, spaces: FieldSpaces, old_velocity: Any) -> Any:
     """The outflows' force per velocity, which absorbs the field's share of a wave. Or None."""
-    boundary, count = problem.discrete.boundary, spaces.components
+    boundary, count = problem.boundary, spaces.components
     if boundary.surroundings is None:
         return None
     mesh = spaces.cells.mesh
@@ -146,7 +146,7 @@ def drag_form(problem: Problem, spaces: FieldSpaces, old_velocity: Any) -> Any:
     alfven = far * fd.sqrt(fd.Constant(problem.permeability) / density)
     subfast = subfast_fraction(old_velocity, fd.sqrt(sound**2 + dot(alfven, alfven)), normal)
     impedance = field_impedance(sound, alfven, normal)
-    test = fd.TestFunction(fd.TensorFunctionSpace(mesh, "CG", 1, shape=(count, count)))
+    test = fd.TestFunction(spaces.cells.nodal_matrices(count))
     drag = subfast * density * sum(impedance[k] * test[k] for k in np.ndindex(count, count))
     return sum(drag * patch_measure(spaces, boundary, p) for p in boundary.patches if p.gas.open)
 

@@ -11,7 +11,7 @@ from firedrake.assemble import get_assembler
 
 from ....discrete.matrices import sparse_matrix
 from ....discrete.nodal import row_dots, row_products, vertex_measure
-from ....discrete.problem import Problem
+from ....discrete.problem import DiscreteProblem
 from ....state import State
 from ... import forms
 from ...ohms_law import OhmsLaw
@@ -38,7 +38,7 @@ class FormEquations:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: DiscreteProblem,
         state: State,
         numbering: FieldNumbering,
         law: OhmsLaw,
@@ -47,7 +47,7 @@ class FormEquations:
         spaces = self._spaces = state.spaces
         cells = self._cells = spaces.cells
         self._state, self._numbering, self.permeability = state, numbering, problem.permeability
-        self.momentum, self._law = NodalMomentum(problem.discrete.boundary), law
+        self.momentum, self._law = NodalMomentum(problem.boundary), law
         step = self.forms = StepForms(problem, spaces, law, held_field)
         split = spaces.components * len(cells.lumped_mass)
         self.rows = {"velocity": slice(0, split), "magnetic": slice(split, split + numbering.owned)}

@@ -24,10 +24,10 @@ class AssembledProjection:
 
     def __init__(self, spaces: FieldSpaces, unknowns: Any, vertex_weights: np.ndarray) -> None:
         cells, count = spaces.cells, spaces.components
-        vectors = fd.VectorFunctionSpace(cells.mesh, "CG", 1, dim=count)
+        vectors = cells.nodal_vectors(count)
         self._comm, self._tensors = (
             cells.comm,
-            fd.TensorFunctionSpace(cells.mesh, "CG", 1, shape=(count, count)),
+            cells.nodal_matrices(count),
         )
         self._vector, self._field = fd.Function(vectors), fd.Function(vectors)
         self._share = fd.Function(cells.nodal_space)

@@ -8,7 +8,7 @@ import firedrake as fd
 import ufl
 
 from ....discrete.nodal import nodal_function, vertex_measure
-from ....discrete.problem import Problem
+from ....discrete.problem import DiscreteProblem
 from ....discrete.spaces import FieldSpaces
 from ....model.calculus import lifted
 from ... import forms
@@ -34,9 +34,13 @@ class StepForms:
     """
 
     def __init__(
-        self, problem: Problem, spaces: FieldSpaces, law: OhmsLaw, held: list[fd.Function] | None
+        self,
+        problem: DiscreteProblem,
+        spaces: FieldSpaces,
+        law: OhmsLaw,
+        held: list[fd.Function] | None,
     ) -> None:
-        cells, boundary = spaces.cells, problem.discrete.boundary
+        cells, boundary = spaces.cells, problem.boundary
         self.old_velocities = [nodal_function(cells, spaces.components) for _ in range(2)]
         mixed = fd.MixedFunctionSpace([self.old_velocities[0].function_space(), *spaces.parts])
         self.change, self.seen = fd.Function(mixed), fd.Function(mixed)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....compiled.batches import batch_count, in_batches, lane_count, zeros
 from ....compiled.parloops import Program
-from ....discrete.problem import Problem
+from ....discrete.problem import DiscreteProblem
 from ....discrete.spaces import FieldSpaces
 from ..numbering import FieldNumbering
 from .tables import kernel_tables
@@ -47,7 +47,9 @@ class CellLoops:
         scale: Solvers work on H / scale, whose square is about an energy in any units.
     """
 
-    def __init__(self, problem: Problem, spaces: FieldSpaces, numbering: FieldNumbering) -> None:
+    def __init__(
+        self, problem: DiscreteProblem, spaces: FieldSpaces, numbering: FieldNumbering
+    ) -> None:
         cells = self.cells = spaces.cells
         self.numbering, self._permeability = numbering, problem.permeability
         lanes = self.lanes = lane_count(cells.comm)

@@ -8,7 +8,7 @@ import firedrake as fd
 import numpy as np
 
 from ....compiled.batches import clear
-from ....discrete.problem import Problem
+from ....discrete.problem import DiscreteProblem
 from ....state import State
 from ...ohms_law import OhmsLaw
 from ..equilibrium import HeldEquilibrium, hold
@@ -41,11 +41,13 @@ class KernelEquations:
         mean_density: Of the initial state.
     """
 
-    def __init__(self, problem: Problem, state: State, loops: CellLoops, law: OhmsLaw) -> None:
+    def __init__(
+        self, problem: DiscreteProblem, state: State, loops: CellLoops, law: OhmsLaw
+    ) -> None:
         self._problem, self._state, spaces = problem, state, state.spaces
         self.scale = loops.scale
         self.added = AddedTerms(state, law) if law.has_forms else None
-        boundary = self.boundary = problem.discrete.boundary
+        boundary = self.boundary = problem.boundary
         self.loops, self.permeability = loops, problem.permeability
         self.momentum = NodalMomentum(boundary)
         self.projection = Projection(spaces, loops, problem.permeability)
@@ -57,7 +59,7 @@ class KernelEquations:
         self.velocity = loops.velocity[: self._nodes.owned]
         self.increment = loops.increment[: self._dofs.owned]
         self.dt = 0.0
-        cells, density = loops.cells, problem.discrete.fluid[:, 0]
+        cells, density = loops.cells, problem.initial_gas[:, 0]
         self.mean_density = cells.comm.allreduce(cells.lumped_mass @ density) / cells.volume
         self._facets: list[InflowFacets | MovingWallFacets | OutflowFacets] = [
             InflowFacets(spaces, loops, boundary, patch.facets, inflow)

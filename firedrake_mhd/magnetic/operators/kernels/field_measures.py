@@ -11,7 +11,7 @@ from mpi4py import MPI
 from ....compiled.batches import clear, copy_columns, in_batches, zeros
 from ....discrete.geometry.layout import Layout, first_numbers, global_numbers
 from ....discrete.nodal import row_dots
-from ....discrete.problem import Problem
+from ....discrete.problem import DiscreteProblem
 from ....discrete.spaces import FieldSpaces
 from ....state import State
 from ..interface import StepData, WaveRates
@@ -28,9 +28,13 @@ class FieldMeasures:
     """
 
     def __init__(
-        self, problem: Problem, spaces: FieldSpaces, loops: CellLoops, artificial_factor: float
+        self,
+        problem: DiscreteProblem,
+        spaces: FieldSpaces,
+        loops: CellLoops,
+        artificial_factor: float,
     ) -> None:
-        cells, boundary = spaces.cells, problem.discrete.boundary
+        cells, boundary = spaces.cells, problem.boundary
         self._cells, self._numbering, self._law = cells, loops.numbering, problem.gas
         owned = spaces.potential.node_set.size
         first = first_numbers(cells.comm, owned)[cells.comm.rank]

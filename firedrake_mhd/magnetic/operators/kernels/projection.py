@@ -113,7 +113,7 @@ class Projection:
     @functools.cached_property
     def _average(self) -> Operator:
         cells = self._spaces.cells
-        vectors = fd.VectorFunctionSpace(cells.mesh, "CG", 1, dim=cells.dimension)
+        vectors = cells.nodal_vectors(cells.dimension)
         trial, test = fd.TrialFunction(self._spaces.parts[0]), fd.TestFunction(vectors)
         lumped = vertex_measure(cells.mesh)
         matrix: Any = fd.assemble(forms.mass(trial, test, lumped), mat_type="aij").petscmat

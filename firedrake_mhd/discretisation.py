@@ -1,0 +1,104 @@
+"""All that lives on one mesh. A start, a restart and a remeshing build it alike."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from . import settings
+from .analysis.diagnostics import Diagnostics
+from .discrete.imbalance import warn_of_imbalance
+from .discrete.problem import DiscreteProblem, Problem
+from .discrete.spaces import FieldSpaces
+from .errors import SetupError
+from .euler.protocol import EulerSolver, EulerStepper
+from .magnetic.solve.options import Options
+from .magnetic.step import MagneticStep
+from .model.gas import IsothermalGas
+from .model.terms import has_method
+from .physics.bath import Bath
+from .physics.gathering import applied_fields, bind_gravity, bind_terms, ohm_terms
+from .splitting import StrangSplitting
+from .state import State
+from .support.heap import destroy_dropped, forget, release_freed_memory
+
+
+class Discretisation:
+    """The nodes and the elements of a problem, its unknowns on those, and their steppers.
+
+    Args:
+        problem: What to solve.
+        chosen: The checked keywords of a Simulation.
+        initial_field: Whether to set H from the problem's. Else it is zero, for the caller to set.
+
+    Attributes:
+        problem: The problem, with its values at the nodes.
+        state: The unknowns.
+        magnetic: The step of the field.
+        splitting: The whole step, with the clock.
+    """
+
+    def __init__(self, problem: Problem, chosen: Mapping[str, Any], initial_field: bool) -> None:
+        problem = self.problem = DiscreteProblem(problem)
+        element = chosen["field_family"], chosen["field_degree"]
+        state = self.state = State(
+            problem, FieldSpaces(problem.cells, problem.components, *element)
+        )
+        stepper, has_gravity = _bind_euler(chosen["euler"], problem)
+        gravity = bind_gravity(problem, state) if problem.accelerates and not has_gravity else None
+        warn_of_imbalance(problem)
+        release_freed_memory()
+        options = Options(chosen["solver_parameters"], chosen["options_prefix"])
+        factor = chosen["artificial_resistivity"]
+        self.magnetic = MagneticStep(
+            problem, state, ohm_terms(problem), factor, options, initial_field
+        )
+        terms = bind_terms(problem, state)
+        self.splitting = StrangSplitting(
+            state,
+            stepper,
+            self.magnetic,
+            gravity,
+            settings.step_limits(chosen),
+            drivers=[*problem.boundary.live_states, *applied_fields(problem, state)],
+            terms=terms,
+            bath=Bath(problem.gas, state) if isinstance(problem.gas, IsothermalGas) else None,
+        )
+        self._diagnostics = Diagnostics(problem, state, self.magnetic.measures)
+        forget(problem.cells, "vertices")
+        destroy_dropped(problem.mesh.comm)
+        release_freed_memory()
+
+    def follow_user(self, thoroughly: bool = False) -> None:
+        """Take in the data that the user may change between steps, and refuse other changes."""
+        self.problem.refresh(thoroughly)
+        self.state.view.refuse_writes(thoroughly)
+
+    def diagnostics(self) -> dict[str, float]:
+        """The history's row for the present state."""
+        return self._diagnostics.measure(self.splitting.clock)
+
+
+def _bind_euler(euler: EulerSolver, problem: DiscreteProblem) -> tuple[EulerStepper, bool]:
+    """The stepper, and whether gravity is its job."""
+    stepper: Any = euler.bind(problem)
+    name, takes_forces = type(euler).__name__, has_method(stepper, "take_forces")
+    if problem.equilibrium is not None and not takes_forces:
+        raise SetupError(
+            f"{name} cannot hold an equilibrium: its pressure force and dissipation would have to "
+            "see only the departure from it. Use GraphViscosity, or leave out `equilibrium`"
+        )
+    if problem.initial.tracers and not getattr(stepper, "carries_tracers", False):
+        raise SetupError(
+            f"{name} does not carry tracers, which move with the solver's own mass fluxes. Use "
+            "GraphViscosity, or give its stepper `carries_tracers = True`"
+        )
+    if problem.geometry == "axisymmetric" and not getattr(stepper, "knows_axisymmetry", False):
+        raise SetupError(
+            f"{name} does not have the terms of axisymmetry. Use GraphViscosity, or give its "
+            "stepper `knows_axisymmetry = True`"
+        )
+    has_forces = takes_forces and problem.has_steady_forces
+    if has_forces:
+        stepper.take_forces()
+    return stepper, has_forces

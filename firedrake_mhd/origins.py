@@ -1,0 +1,97 @@
+"""Where a simulation's first state and history come from."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from . import remeshing
+from .discrete.problem import Problem
+from .discretisation import Discretisation
+from .output.checkpoint_file import Stored
+from .output.journal import Journal
+from .splitting import Clock
+
+
+class Origin:
+    """The problem's own initial state. The other origins replace that.
+
+    Attributes:
+        problem: What to discretise.
+        needs_initial_field: Whether its H is wanted, which is dear to find.
+    """
+
+    needs_initial_field = True
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def start(self, new: Discretisation) -> Journal:
+        """Set the state and the clock of a fresh discretisation, and return the history."""
+        return self._new_journal([new.diagnostics()])
+
+    def _new_journal(self, rows: list[dict[str, float]]) -> Journal:
+        journal = Journal(rows)
+        journal.identity = self.problem.mesh.comm.bcast(journal.identity)
+        return journal
+
+
+class Restart(Origin):
+    """A checkpoint."""
+
+    needs_initial_field = False
+
+    def __init__(self, problem: Problem, stored: Stored) -> None:
+        stored.check_problem(problem)
+        super().__init__(problem)
+        self._stored = stored
+
+    def start(self, new: Discretisation) -> Journal:
+        stored = self._stored
+        stored.fill(new.state)
+        clock = new.splitting.clock = Clock(**stored.description["clock"])
+        present = new.diagnostics()
+        stored.check_totals(present)
+        rows = _continued(stored.history, new, present)
+        identity = stored.description["identity"]
+        return Journal(rows, identity, restarted=True, served_step=clock.steps)
+
+
+class Remeshing(Origin):
+    """The same run on another mesh."""
+
+    needs_initial_field = False
+
+    def __init__(
+        self, problem: Problem, old: Discretisation, history: Mapping[str, np.ndarray]
+    ) -> None:
+        super().__init__(problem)
+        self._old, self._history = old, history
+
+    def start(self, new: Discretisation) -> Journal:
+        old = self._old
+        old.state.view.refresh()
+        before = old.diagnostics()
+        equilibrium = old.magnetic.equilibrium_field
+        new.magnetic.set_departure(
+            remeshing.transfer(old.state, equilibrium, new.problem, new.state)
+        )
+        new.splitting.clock = dataclasses.replace(old.splitting.clock, change_limit=math.inf)
+        remeshing.book(old.state, before, new.state, new.diagnostics())
+        present = new.diagnostics()
+        return self._new_journal([*_continued(self._history, new, present)[:-1], present])
+
+
+def _continued(
+    history: Mapping[str, np.ndarray], new: Discretisation, present: Mapping[str, float]
+) -> list[dict[str, float]]:
+    """An earlier history's rows, with the present columns."""
+    missing = np.full(len(history["time"]), np.nan)
+    # What that run had no budget of did not act in it, but for the artificial heating.
+    idle = new.state.budgets.keys() - {"artificial_heating"}
+    known = dict.fromkeys(idle, np.zeros_like(missing)) | dict(history)
+    columns = [known.get(name, missing).tolist() for name in present]
+    return [dict(zip(present, row, strict=True)) for row in zip(*columns, strict=True)]
