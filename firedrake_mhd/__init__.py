@@ -12,7 +12,6 @@ except ModuleNotFoundError as _error:
         name="firedrake",
     ) from None
 
-from ._released import keep_importable as _keep_importable
 from ._version import __version__
 from .analysis.grids import GridSample, sample_grid
 from .analysis.norms import error_norms
@@ -99,5 +98,3 @@ __all__ = [
     "sample_grid",
     "sample_line",
 ]
-
-_keep_importable(__name__)
