@@ -1,5 +1,8 @@
 """Keeping two runs from writing one file at the same time."""
 
+# Not `filelock`: it fails where flock gives ENOLCK or ENOTSUPP, as on some NFS and Cray mounts, and
+# its soft lock outlives a killed job if the restart is on another node.
+
 from __future__ import annotations
 
 import contextlib
