@@ -126,16 +126,34 @@ def test_groups_and_seams_survive_a_checkpoint_on_other_ranks(shared_path):
     "resave",
     [
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
-        lambda text: text.replace("\n", " \t\r").encode("latin-1"),
-        lambda text: text.replace("é", "e\u0301").encode("utf-16"),
+        lambda text: text.replace("\n", " \t\r").encode(),
+        lambda text: text.replace("é", "e\u0301").encode(),
         lambda text: f"$Comments\n$Nodes cost $5\n$EndComments\n\n{text.strip()}".encode(),
         lambda text: f'{text}$NodeData\n1\n"rho"\n0\n3\n0\n1\n1\n1 0.5\n$EndNodeData\n'.encode(),
     ],
-    ids=["windows", "latin-1", "utf-16", "comments", "node-data"],
+    ids=["windows", "carriage-returns", "combining-accents", "comments", "node-data"],
 )
 def test_resaved_text_is_the_same_mesh(saved, resave):
     for name in ("plate_41", "plate_22"):
         assert_sizes(read_mesh(saved(resave(fixture_bytes(name).decode()))), PLATE)
+
+
+@pytest.mark.ranks(1, 3)
+def test_a_mesh_in_another_encoding_than_utf_8_is_refused_with_the_cure(saved):
+    text = fixture_bytes("plate_41").decode()
+    binary = fixture_bytes("plate_22_binary").replace("entrée".encode(), "entrée".encode("latin-1"))
+    name = r"the line .*entr\\xe9e.* is not UTF-8 text.*save the .geo file as UTF-8"
+    whole = "the file is not UTF-8 text.*convert an ASCII mesh to UTF-8"
+    for data, message in [
+        (text.encode("latin-1"), name),
+        (binary, name),
+        (text.encode("utf-16"), whole),
+        (text.encode("utf-32"), whole),
+        # With no byte-order mark and no accent, its bytes are valid UTF-8.
+        (typed().decode().encode("utf-16-le"), "not UTF-8 text.*save it from Gmsh"),
+    ]:
+        with pytest.raises(SetupError, match=f"my mesh.msh: .*{message}"):
+            read_mesh(saved(data))
 
 
 def test_big_endian_file_with_elements_under_one_header(saved):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import SetupError
-from .streams import BinaryNumbers, Damaged, Numbers, TextNumbers, sections
+from .streams import BinaryNumbers, Damaged, Numbers, TextNumbers, decoded, sections
 
 
 class Shape(NamedTuple):
@@ -34,7 +34,7 @@ _NODE_COUNTS = {
 _ELEMENT_TYPES = {
     code: (shape, nodes) for shape, codes in _NODE_COUNTS.items() for code, nodes in codes.items()
 }
-_PHYSICAL_NAME = re.compile(rb"\s*(\d+)\s+(-?\d+)\s+(.*?)\s*")
+_PHYSICAL_NAME = re.compile(r"\s*(\d+)\s+(-?\d+)\s+(.*?)\s*", re.ASCII)
 
 
 class Block(NamedTuple):
@@ -151,12 +151,13 @@ class _Parser:
                 raise Damaged("says binary, but lacks the byte-order mark")
 
     def _names(self, body: bytes) -> None:
-        for line in body.strip().splitlines()[1:]:
+        for raw in body.strip().splitlines()[1:]:
+            line = decoded(raw, f"the line {repr(raw)[1:]:.80} of $PhysicalNames")
             if entry := _PHYSICAL_NAME.fullmatch(line):
-                name = _decoded(entry[3].removeprefix(b'"').removesuffix(b'"'))
+                name = unicodedata.normalize("NFC", entry[3].removeprefix('"').removesuffix('"'))
                 self.contents.names[int(entry[1]), abs(int(entry[2]))] = name
             elif line.strip():
-                raise Damaged(f"holds {_decoded(line)!r} in place of a dimension, id and name")
+                raise Damaged(f"holds {line!r} in place of a dimension, id and name")
 
     def _entities(self, numbers: Numbers, partitioned: bool) -> None:
         if partitioned:
@@ -278,12 +279,3 @@ def _element_type(code: int) -> tuple[Shape, int]:
             "save it with Mesh.ElementOrder = 1"
         )
     return _ELEMENT_TYPES[code]
-
-
-def _decoded(name: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return unicodedata.normalize("NFC", name.decode(encoding))
-        except UnicodeDecodeError:
-            continue
-    return name.decode("latin-1")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 import warnings
 from abc import ABC, abstractmethod
@@ -19,16 +18,24 @@ class Damaged(Exception):
     """A section does not hold what it should. The message follows the section's name."""
 
 
+def decoded(text: bytes, subject: str) -> str:
+    """A part of the file that is text. The whole cannot be decoded, since it may be binary."""
+    try:
+        return text.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        raise SetupError(
+            f"{subject} is not UTF-8 text, and encodings such as Latin-1 or UTF-16 are not read; "
+            "save the .geo file as UTF-8 and mesh it again, or convert an ASCII mesh to UTF-8"
+        ) from None
+
+
 def sections(data: bytes) -> Iterator[tuple[str, bytes]]:
     """Each section's name and body, in the file's order."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16", errors="replace").encode()
-    data = data.removeprefix(codecs.BOM_UTF8)
-    if not data or data.isspace():
-        raise SetupError("the file is empty")
     if b"$MeshFormat" not in data:
+        if not decoded(data, "the file").strip():
+            raise SetupError("the file is empty")
         raise SetupError(
-            "it has no $MeshFormat section, so it is truncated or not a Gmsh mesh; "
+            "it has no $MeshFormat section, so it is truncated, not UTF-8 text or not a Gmsh mesh; "
             "save it from Gmsh in format 4.1 or 2.2"
         )
     position = 0
