@@ -16,7 +16,7 @@ from .errors import SetupError, refuse_if_any
 from .model.names import built_in_quantities, checked_name
 from .model.primitive import tracer_expressions
 
-# The budgets of every problem. Checkpoints of formats 1 and 2 rely on the order.
+# The budgets of every problem.
 BUDGETS = (
     "boundary_mass",
     "boundary_energy",

@@ -184,8 +184,9 @@ def test_wrong_files_and_problems_are_refused_on_all_ranks(shared_path):
         (shared_path / "short.h5").write_bytes(whole[: len(whole) * 9 // 10])
         (shared_path / "empty.h5").touch()
         h5py.File(shared_path / "foreign.h5", "w").close()
-        with h5py.File(shutil.copy(FORMAT_1, shared_path / "new.h5"), "r+") as file:
-            file["firedrake_mhd"].attrs["format"] = 99
+        for name, number in {"new": 99, "unreleased": 2}.items():
+            with h5py.File(shutil.copy(FORMAT_1, shared_path / f"{name}.h5"), "r+") as file:
+                file["firedrake_mhd"].attrs["format"] = number
         with h5py.File(shutil.copy(FORMAT_1, shared_path / "zeroed.h5"), "r+") as file:
             name = file.visit(lambda name: name if name.endswith("conserved/conserved") else None)
             file[name][:5] = 1
@@ -196,6 +197,7 @@ def test_wrong_files_and_problems_are_refused_on_all_ranks(shared_path):
         "zeroed": "truncated or damaged",
         "foreign": "not a checkpoint",
         "new": "format 99, which is newer",
+        "unreleased": "format 2, which no release has written",
         "missing": "no checkpoint file",
     }.items():
         with pytest.raises(mhd.SetupError, match=message):

@@ -24,7 +24,7 @@ from ..meshes import name_boundaries
 from ..model.geometry import Geometry
 from ..model.names import unclashing
 from ..splitting import Clock
-from ..state import BUDGETS, State
+from ..state import State
 from ..support.files import WriteError, check_room, draft_of, on_first_rank, replacing
 from ..support.heap import leaving_no_garbage
 from ..support.toolchain import check_toolchain
@@ -33,6 +33,8 @@ from .edge_values import at_lattice, from_lattice
 from .untrusted import Forbidden, PlainCheckpointFile, check_contents, naming_damage, opened
 
 FORMAT = 3
+_RELEASED_FORMATS = (1, 3)
+_FORMAT_1_BUDGETS = ("boundary_mass", "boundary_energy", "gravity_work")
 _GROUP = "firedrake_mhd"
 _HEADER_BYTES, _MESH_WORDS = 300_000, 20
 
@@ -131,22 +133,24 @@ def read_header(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         if _GROUP not in file:
             raise SetupError(f"{path} is not a checkpoint of firedrake_mhd")
         group = file[_GROUP]
-        if group.attrs["format"] > FORMAT:
+        if (found := group.attrs["format"]) > FORMAT:
             raise SetupError(
-                f"the checkpoint {path} has format {group.attrs['format']}, which is newer "
+                f"the checkpoint {path} has format {found}, which is newer "
                 f"than format {FORMAT} of firedrake_mhd {__version__}: upgrade the package"
             )
-        description = _migrated(read_description(group))
+        if found not in _RELEASED_FORMATS:
+            raise SetupError(
+                f"the checkpoint {path} has format {found}, which no release has written: "
+                "go on from it with the code that wrote it"
+            )
+        description = read_description(group)
+        if found == 1:
+            description["budgets"] = dict(
+                zip(_FORMAT_1_BUDGETS, description["budget"], strict=True)
+            )
         history = {name: column[()] for name, column in group["history"].items()}
         _check_header(description, history)
         return description, history
-
-
-def _migrated(description: dict[str, Any]) -> dict[str, Any]:
-    """Formats 1 and 2 have the built-in fields alone, and their budgets as a list."""
-    if "budget" in description:
-        description["budgets"] = dict(zip(BUDGETS, description.pop("budget"), strict=False))
-    return description
 
 
 def _check_header(description: dict[str, Any], history: dict[str, np.ndarray]) -> None:
