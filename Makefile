@@ -36,7 +36,7 @@ benchmark:
 
 # SIZE=paper takes the paper's own meshes.
 reproduce:
-	$(ENV) python benchmarks/reproduce.py --size $(SIZE)
+	$(ENV) python -m verification.reproduce --size $(SIZE)
 
 verify:
-	$(ENV) python benchmarks/verify.py
+	$(ENV) python -m verification.verify

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import athena
-from tables import format_table
+from verification.rst_tables import format_table
 
 Result = dict[str, float]
 

@@ -16,13 +16,13 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 import firedrake_mhd as mhd
-import measures
-from axisymmetry import pipe, section, swirl
-from experiments import stirred_box
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import PLANAR
-from solids import cube, flute_flow
-from steady_fields import velocity_change
+from verification import measures
+from verification.axisymmetry import pipe, section, swirl
+from verification.steady_fields import velocity_change
+from verification.steady_fields_3d import cube, flute_flow
+from verification.stirred_box import stirred_box
 
 _PHASES = {"euler": ("MHDEulerMaxStep", "MHDEulerAdvance"), "magnetic": ("MHDMagneticStep",)}
 _REST = mhd.Primitive(density=0.22, velocity=(0, 0), pressure=0.13)

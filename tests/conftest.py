@@ -10,10 +10,15 @@ from pathlib import Path
 import petsctools
 import pytest
 
+pytest.register_assert_rewrite("tests.checks")
+
 os.environ.setdefault("OMPI_MCA_btl", "self,sm")
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
 # MPI_Init adds variables that make a nested mpiexec fail, so copy them before it runs.
 LAUNCH_ENVIRONMENT = dict(os.environ)
+LAUNCH_ENVIRONMENT["PYTHONPATH"] = os.pathsep.join(
+    filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")])
+)
 # Set inside mpiexec only, where the tests that pass on all ranks are listed in it.
 PASSED_FILE = "FIREDRAKE_MHD_TESTS_PASSED"
 PASSED = set()

@@ -1,5 +1,6 @@
 """Small problems that several test files share."""
 
+import dataclasses
 import math
 
 import firedrake as fd
@@ -7,8 +8,9 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from experiments import GAS, jittered
 from firedrake_mhd.cases.case import SHAPES, box
+from verification.gas import GAS
+from verification.meshes import jittered
 
 # Every mesh and number of components, and then the other elements.
 ROWS = [
@@ -92,3 +94,36 @@ class Meddler:
 
 def largest(values, comm=fd.COMM_WORLD):
     return max(comm.allgather(np.abs(values).max(initial=0)))
+
+
+@dataclasses.dataclass
+class Rules:
+    """A user's boundary condition."""
+
+    gas: object = mhd.GasRule()
+    field: object = mhd.FieldRule()
+    precedence: float = 1
+
+    def gas_rule(self):
+        return self.gas
+
+    def field_rule(self):
+        return self.field
+
+
+def rough_problem(shape, seed, decades, gas, field=0.0):
+    mesh = small_mesh(shape)
+    random = np.random.default_rng(seed)
+    density, pressure, *velocity = (fd.Function(fd.FunctionSpace(mesh, "CG", 1)) for _ in range(4))
+    count = len(density.dat.data)
+    density.dat.data[:], pressure.dat.data[:] = 10 ** random.uniform(-decades, 0, (2, count))
+    for component in velocity:
+        component.dat.data[:] = 3 * random.normal(size=count)
+        component.dat.data[:] *= np.sqrt(pressure.dat.data / density.dat.data)
+    initial = mhd.Primitive(
+        density=density,
+        velocity=velocity,
+        pressure=pressure,
+        magnetic_field=(fd.Constant(field), 0),
+    )
+    return mhd.Problem(mesh, initial=initial, gas=gas, boundaries=mhd.Wall())

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-import measures
-import paper
-from experiments import GAS, alfven_errors
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import box
+from verification import measures, paper_tables
+from verification.alfven_waves import alfven_errors
+from verification.gas import GAS
 
 slow = pytest.mark.slow
 
@@ -21,15 +21,15 @@ def vortex_errors(cells, options=None, **parameters):
 
 @pytest.mark.slow_except("1.0")
 @pytest.mark.parametrize("level", [0, 1, pytest.param(2, marks=slow), pytest.param(3, marks=slow)])
-@pytest.mark.parametrize("strength", paper.VORTEX)
+@pytest.mark.parametrize("strength", paper_tables.VORTEX)
 def test_the_vortex_matches_the_papers_tables(strength, level, request):
     if (strength, level) == (5.38948943, 3):
         reason = "v's L2 error is 1.25 times the paper's: the near vacuum gets full viscosity"
         request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
-    case = CASES["vortex"](cells=paper.VORTEX_CELLS[level], strength=strength, until=0.05)
+    case = CASES["vortex"](cells=paper_tables.VORTEX_CELLS[level], strength=strength, until=0.05)
     simulation = measures.solve(case, cfl=0.1)
     errors = np.transpose([measures.exact_errors(case, simulation, norm) for norm in ("L1", "L2")])
-    assert np.all(errors.ravel() <= 1.15 * np.array(paper.VORTEX[strength][level]))
+    assert np.all(errors.ravel() <= 1.15 * np.array(paper_tables.VORTEX[strength][level]))
     assert simulation.history["min_pressure"].min() > 0
 
 
@@ -99,7 +99,7 @@ def test_a_resolved_arc_polarised_wave_is_not_damped_as_a_jump(shape):
 def test_brio_wu_beats_the_papers_table(nodes, shape, viscosity):
     case = CASES["brio-wu"](cells=nodes - 1, shape=shape)
     simulation = measures.solve(case, euler=mhd.GraphViscosity(viscosity=viscosity))
-    assert np.all(measures.tube_errors(simulation, "brio_wu") <= paper.BRIO_WU[nodes])
+    assert np.all(measures.tube_errors(simulation, "brio_wu") <= paper_tables.BRIO_WU[nodes])
 
 
 @pytest.mark.slow

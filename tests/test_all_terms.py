@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-import measures
-from experiments import GAS
 from firedrake_mhd.cases.case import SHAPES
-from problems import small_mesh, swirl
-from radiation import TABLE
+from tests.problems import small_mesh, swirl
+from verification import measures
+from verification.cooling import TABLE
+from verification.gas import GAS
 
 
 def everything(mesh):

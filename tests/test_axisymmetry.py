@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-import measures
-from axisymmetry import (
+from firedrake_mhd.cases.case import PLANAR, box
+from tests.problems import Meddler, advanced, largest
+from verification import measures
+from verification.axisymmetry import (
     FIRST_ZERO,
     d_shape,
     pinch,
@@ -22,10 +24,8 @@ from axisymmetry import (
     swirl,
     wave_errors,
 )
-from experiments import jittered
-from firedrake_mhd.cases.case import PLANAR, box
-from problems import Meddler, advanced, largest
-from radiation import TABLE
+from verification.cooling import TABLE
+from verification.meshes import jittered
 
 REST = mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=1, magnetic_field=(0, 2, 0))
 both_shapes = pytest.mark.parametrize("shape", PLANAR)

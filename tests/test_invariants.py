@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-import measures
-from experiments import GAS
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import SHAPES
-from problems import OTHER_ELEMENTS, ROWS, advanced, each, largest, swirl, swirl_problem
+from tests.problems import OTHER_ELEMENTS, ROWS, advanced, each, largest, swirl, swirl_problem
+from verification import measures
+from verification.gas import GAS
 
 
 def independent_divergence(simulation):

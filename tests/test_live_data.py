@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-import measures
-from experiments import GAS
-from problems import advanced, largest, small_mesh
+from tests.problems import advanced, largest, small_mesh
+from verification import measures
+from verification.gas import GAS
 
 REST = mhd.Primitive(density=1, velocity=(0, 0), pressure=1)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from problems import advanced, swirl_problem
+from tests.problems import advanced, swirl_problem
 
 
 def living(*packages):

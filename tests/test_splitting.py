@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-import measures
 from firedrake_mhd.cases import CASES
-from problems import Meddler, advanced, largest, swirl_problem
+from tests.problems import Meddler, advanced, largest, swirl_problem
+from verification import measures
 
 
 class LaxFriedrichs:

@@ -7,7 +7,7 @@ import pytest
 from scipy import constants
 
 import firedrake_mhd as mhd
-from experiments import GAS
+from verification.gas import GAS
 
 CHARGE, MASS, LIGHT = 10 * constants.c * constants.e, 1e3 * constants.m_p, 100 * constants.c
 # A plasma of 1e16 protons a cubic metre in 100 G: μ, H, ρ, Hall's d, and a metre.

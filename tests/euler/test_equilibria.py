@@ -1,0 +1,193 @@
+"""Atmospheres, and declared equilibria as the gas sees them."""
+
+import dataclasses
+import math
+import re
+import warnings
+
+import firedrake as fd
+import numpy as np
+import pytest
+
+import firedrake_mhd as mhd
+from firedrake_mhd.cases.case import SHAPES
+from firedrake_mhd.discrete.imbalance import warn_of_imbalance
+from firedrake_mhd.euler.solver import bind_with_forces
+from tests.problems import Meddler, advanced, largest, rough_problem, small_mesh, swirl
+from verification import measures
+from verification.atmospheres import atmosphere, column, rest_errors, seeded_layer_rate, wave_error
+from verification.gas import GAS
+from verification.rayleigh_taylor import layer_rate
+
+FLAT = ["interval", "triangle", "quadrilateral"]
+
+
+@pytest.mark.slow_except("interval")
+@pytest.mark.parametrize("shape", FLAT)
+def test_polytropes_rest_undeclared_and_other_atmospheres_converge(shape):
+    mesh = column(shape, 16, 10, irregular=True)
+    for kind in ("isothermal", "polytropic"):
+        assert rest_errors(mesh, kind, 3).max() < 1e-12
+    errors = [rest_errors(column(shape, cells, 10), "warming", 2) for cells in (32, 64)]
+    assert np.all(measures.order((32, 64), errors) > 1.8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("declared", [False, True])
+def test_sound_and_gravity_waves_converge(declared):
+    for branch in ("sound", "gravity"):
+        errors = [wave_error("triangle", cells, branch, declared) for cells in (8, 16)]
+        assert errors[1] < 0.07 and measures.order((8, 16), errors) > 1.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("declared", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_heavy_layer_grows_at_its_rate_from_a_tiny_seed(declared):
+    assert seeded_layer_rate(32, "triangle", declared) == pytest.approx(layer_rate(0), rel=0.05)
+
+
+def any_state(mesh, components):
+    """No force of the gas balances it, as in a pinch."""
+    return swirl(mesh, components).replace(velocity=[0] * components, magnetic_field=None)
+
+
+@pytest.mark.slow_except("interval")
+@pytest.mark.filterwarnings("ignore:the equilibrium is out of balance")
+@pytest.mark.parametrize(
+    "shape", [*FLAT, *(pytest.param(s, marks=pytest.mark.slow) for s in SHAPES if s not in FLAT)]
+)
+def test_the_euler_step_alone_holds_any_declared_state(shape):
+    mesh, components = small_mesh(shape), max(2, SHAPES[shape])
+    rest = any_state(mesh, components)
+    problem = mhd.Problem(
+        mesh,
+        initial=rest,
+        equilibrium=rest,
+        gas=GAS,
+        gravity=[-1.0] * components,
+        boundaries={1: mhd.Inflow(rest), 2: mhd.Outflow(), "default": mhd.Wall()},
+    )
+    state = mhd.Simulation(problem).splitting.state
+    start = state.conserved.dat.data_ro.copy()
+    for viscosity in ("commutator", "entropy", "first-order")[: 3 if shape == "interval" else 1]:
+        stepper = bind_with_forces(mhd.GraphViscosity(viscosity=viscosity), problem)
+        for _ in range(200):
+            stepper.advance(state, 0, 0.9 * stepper.max_step(state))
+        assert largest(state.conserved.dat.data_ro - start) < 1e-13
+
+
+def sheet(mesh, kick=0.0):
+    """Pressure, weight and the Lorentz force all take part."""
+    x, y = fd.SpatialCoordinate(mesh)
+    field = fd.tanh(4 * y - 2)
+    rest = mhd.Primitive(
+        density=fd.exp(-y),
+        velocity=(0, 0),
+        pressure=fd.exp(-y) + (1 - field**2) / 2,
+        magnetic_field=(field, 0),
+    )
+    flow = (0, fd.Constant(kick) * fd.sin(math.pi * x) * fd.sin(math.pi * y))
+    return mhd.Problem(
+        mesh,
+        initial=rest.replace(velocity=flow),
+        equilibrium=rest,
+        gas=GAS,
+        gravity=(0, -1),
+        boundaries={4: mhd.Outflow(), "default": mhd.Wall()},
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.ranks(1, 2)
+@pytest.mark.filterwarnings("error:the equilibrium")
+def test_an_equilibrium_and_its_budgets_survive_a_restart(shared_path):
+    for kick in (0.0, 0.1):
+        path = shared_path / f"{kick}.h5"
+        unbroken = mhd.Simulation(sheet(small_mesh("triangle"), kick))
+        unbroken.run(0.2, outputs=[mhd.Checkpoint(path)])
+        restarted = mhd.Simulation.from_checkpoint(path, sheet)
+        first, second = unbroken.run(0.4), restarted.run(0.4)
+        assert measures.drifts(restarted)["energy"] < 1e-10
+        for name in ("gravity_work", "equilibrium_work", "kinetic_energy"):
+            np.testing.assert_allclose(first[name], second[name], rtol=1e-6, atol=1e-12)
+            assert (abs(second[name][-1]) > 1e-6) == (kick > 0)
+        assert kick or largest(restarted.state.velocity.dat.data_ro) < 1e-12
+
+
+@pytest.mark.slow_except("interval-True")
+@pytest.mark.filterwarnings("ignore:the equilibrium is out of balance")
+@pytest.mark.parametrize("declared", [False, True])
+@pytest.mark.parametrize("shape", ["interval", "triangle"])
+def test_rough_states_stay_admissible_under_strong_gravity(shape, declared):
+    for seed, gamma in enumerate((1.1, 1.4, 3)):
+        problem = rough_problem(shape, seed, 8, mhd.IdealGas(gamma=gamma))
+        rest = atmosphere(problem.mesh, "isothermal")[0] if declared else None
+        problem = dataclasses.replace(problem, gravity=(-1e3, -1e3), equilibrium=rest)
+        simulation = advanced(problem, 30)
+        history, drifts = simulation.history, measures.drifts(simulation)
+        assert history["min_density"].min() > 0 and history["min_pressure"].min() > 0
+        assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10
+
+
+def test_a_users_solver_gets_gravity_once_and_cannot_hold_an_equilibrium():
+    mesh, rest = (
+        fd.PeriodicUnitIntervalMesh(8),
+        mhd.Primitive(density=1, velocity=(0, 0), pressure=1),
+    )
+    problem, own = (
+        mhd.Problem(mesh, initial=rest, gas=GAS, gravity=(2, 0)),
+        Meddler(lambda *_: None),
+    )
+    assert mhd.Simulation(problem, euler=own).run(0.5)["momentum_x"][-1] == pytest.approx(1)
+    with pytest.raises(mhd.SetupError, match="Meddler cannot hold an equilibrium"):
+        mhd.Simulation(dataclasses.replace(problem, equilibrium=rest), euler=own)
+
+
+@pytest.mark.slow_except("1ranks")
+@pytest.mark.ranks(1, 2)
+def test_only_a_state_out_of_balance_draws_a_warning():
+    mesh = fd.SquareMesh(16, 16, 4)
+    x, y = fd.SpatialCoordinate(mesh) - fd.as_vector([2, 2])
+    # One set of forms for all states: a Bennett pinch, a sheared field and an atmosphere.
+    pinch, confined, sheared, weight, speed = constants = [fd.Constant(0) for _ in range(5)]
+    core = 1 / (1 + x**2 + y**2)
+    rest = mhd.Primitive(
+        density=1,
+        velocity=(speed * core, 0, 0),
+        pressure=5 + confined * core**2 / 2 - weight * y,
+        magnetic_field=(
+            -pinch * y * core,
+            pinch * x * core + sheared * fd.sin(x),
+            sheared * fd.cos(x),
+        ),
+    )
+    gravity = fd.Constant(0)
+    problem = mhd.Problem(
+        mesh,
+        initial=rest,
+        equilibrium=rest,
+        gas=GAS,
+        gravity=(0, -gravity, 0),
+        boundaries=mhd.Wall(),
+    )
+
+    def messages(*values):
+        for constant, value in zip([*constants, gravity], values, strict=True):
+            constant.assign(value)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            warn_of_imbalance(problem)
+        return [
+            text for part in mesh.comm.allgather([str(w.message) for w in caught]) for text in part
+        ]
+
+    assert not messages(1, 1, 0, 0, 0, 0)
+    assert not messages(0, 0, 1000, 1, 0, 1)
+    (lighter,) = messages(0, 0, 1000, 1, 0, 0.8)
+    assert "the size 0.2 at" in lighter
+    (moving,) = messages(1, 1, 0, 0, 0.3, 0)
+    assert "the speed 0.3 at (2, 2)" in moving and "grad p" not in moving
+    (unconfined,) = messages(1, 0.5, 0, 0, 0, 0)
+    size, *place = map(float, re.search(r"size (\S+) at \((\S+), (\S+)\)", unconfined).groups())
+    # Half of 2 r / (1 + r²)³, which peaks at r² = 1/5.
+    assert size == pytest.approx(0.259, rel=0.35)
+    assert math.dist(place, (2, 2)) == pytest.approx(0.447, abs=0.25)

@@ -1,0 +1,40 @@
+"""The tuned Euler kernels against the plain parloops of the low-order update."""
+
+import dataclasses
+
+import pytest
+
+import firedrake_mhd as mhd
+from tests.problems import ROWS, each, largest, swirl_problem
+
+
+def compare_with_reference(problem):
+    euler = mhd.GraphViscosity(viscosity="first-order")
+    state = mhd.Simulation(problem, euler=euler).splitting.state
+    tuned, plain = euler.bind(problem), mhd.LowOrderUpdate(problem)
+    start, stage = state.conserved.dat.data_ro.copy(), state.conserved.copy(deepcopy=True)
+    plain.set_viscosity(stage)
+    assert plain.max_step() == pytest.approx(tuned.max_step(state), rel=1e-12)
+
+    dt, boundary = plain.max_step() / 2, problem.discrete.boundary
+    for weight in (1, 1 / 4, 2 / 3):
+        plain.set_viscosity(stage)
+        plain.advance(stage, dt)
+        values = stage.dat.data
+        values[:] = start + weight * (values - start)
+        values[boundary.wall_nodes, 1:-1] = boundary.along_walls(values[boundary.wall_nodes, 1:-1])
+    tuned.advance(state, 0.0, dt)
+    assert largest(state.conserved.dat.data_ro - values) < 1e-12 * largest(values - start)
+
+
+@pytest.mark.ranks(1, 3)
+@each([ROWS[3], *(pytest.param(*row, marks=pytest.mark.slow) for row in ROWS[1::4] + ROWS[6:])])
+def test_the_first_order_scheme_is_three_stages_of_the_reference(shape, components, options):
+    compare_with_reference(swirl_problem(shape, components, mhd.Wall()))
+    compare_with_reference(swirl_problem(shape, components))
+
+
+@pytest.mark.slow
+def test_it_is_so_for_a_covolume_gas():
+    gas = mhd.IdealGas(gamma=1.3, covolume=0.4)
+    compare_with_reference(dataclasses.replace(swirl_problem("triangle", 2), gas=gas))

@@ -1,0 +1,138 @@
+"""The Euler solver on meshes."""
+
+import firedrake as fd
+import numpy as np
+import pytest
+
+import firedrake_mhd as mhd
+from firedrake_mhd.cases.shock_tubes import riemann_problem
+from tests.problems import advanced, largest, rough_problem, swirl_problem
+from verification import measures, riemann
+from verification.meshes import jittered
+
+
+@pytest.mark.slow_except("triangle-commutator", "interval-commutator")
+@pytest.mark.parametrize("viscosity", ["commutator", "entropy", "first-order"])
+@pytest.mark.parametrize("shape", ["interval", "triangle"])
+def test_rough_states_over_twelve_orders_stay_admissible(shape, viscosity):
+    for seed, gamma in enumerate((1.1, 1.4, 2, 3)):
+        problem = rough_problem(shape, seed, 12, mhd.IdealGas(gamma=gamma), field=0.1 * (seed % 2))
+        simulation = advanced(problem, 15, euler=mhd.GraphViscosity(viscosity=viscosity))
+        history, drifts = simulation.history, measures.drifts(simulation)
+        assert history["min_density"].min() > 0 and history["min_pressure"].min() > 0
+        assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10
+
+
+@pytest.mark.slow
+def test_a_rough_covolume_gas_stays_below_its_densest():
+    gas = mhd.IdealGas(gamma=1.4, covolume=0.99)
+    simulation = mhd.Simulation(rough_problem("interval", 0, 0.2, gas))
+    for _ in range(60):
+        simulation.step()
+        assert simulation.state.density.dat.data_ro.max() < 1 / 0.99
+    assert simulation.history["min_pressure"].min() > 0
+
+
+@pytest.mark.parametrize("euler", [{"viscosity": "first-order"}, {"relaxation": 0}])
+def test_the_least_specific_entropy_never_falls(euler):
+    problem = rough_problem("triangle", 4, 2, mhd.IdealGas(gamma=1.4), field=0.3)
+    simulation = mhd.Simulation(problem, euler=mhd.GraphViscosity(**euler))
+    state, least = simulation.state, []
+    for _ in range(30):
+        least.append(np.min(state.pressure.dat.data_ro / state.density.dat.data_ro**1.4))
+        simulation.step()
+    assert np.all(np.diff(np.log(least)) > -1e-12)
+
+
+def test_the_first_order_scheme_dissipates_the_entropy():
+    euler = mhd.GraphViscosity(viscosity="first-order")
+    simulation = advanced(swirl_problem("triangle", 2), 20, euler=euler, artificial_resistivity=0)
+    assert np.all(np.diff(simulation.history["entropy"]) < 0)
+    state, lumped = simulation.state, fd.dx(scheme="KMV", degree=1)
+    specific = fd.ln(1.5 * state.pressure / state.density) * 1.5 - fd.ln(state.density)
+    expected = fd.assemble(-state.density * specific * lumped)
+    assert simulation.diagnostics()["entropy"] == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_covolume_shock_tube_converges_to_its_exact_solution():
+    gas, sizes, errors = mhd.IdealGas(gamma=1.4, covolume=0.5), (100, 200, 400), []
+    for cells in sizes:
+        mesh = fd.UnitIntervalMesh(cells)
+        problem = riemann_problem(mesh, gas, (1, 0, 0, 1, 0, 0), (0.125, 0, 0, 0.1, 0, 0))
+        simulation = mhd.Simulation(problem)
+        simulation.run(0.15)
+        x = mesh.coordinates.dat.data_ro
+        exact = riemann.density_profile((x - 0.5) / 0.15, (1, 0, 1), (0.125, 0, 0.1), 1.4, 0.5)
+        errors.append(np.abs(simulation.state.density.dat.data_ro - exact).mean())
+    assert errors[-1] < 3e-3
+    assert measures.order(sizes, errors) > 0.65
+
+
+@pytest.mark.parametrize("viscosity", ["commutator", "entropy"])
+def test_a_smooth_extremum_is_carried_at_second_order_in_the_maximum_norm(viscosity):
+    sizes, errors = (160, 320), []
+    for cells in sizes:
+        mesh = fd.PeriodicUnitIntervalMesh(cells)
+        bump = fd.sin(np.pi * fd.SpatialCoordinate(mesh)[0]) ** 4
+        initial = mhd.Primitive(density=1 + bump / 2, velocity=(4, 0), pressure=1)
+        problem = mhd.Problem(mesh, initial=initial, gas=mhd.IdealGas(gamma=5 / 3))
+        simulation = mhd.Simulation(problem, euler=mhd.GraphViscosity(viscosity=viscosity))
+        start = simulation.state.density.dat.data_ro.copy()
+        simulation.run(0.25)
+        errors.append(np.abs(simulation.state.density.dat.data_ro - start).max())
+    assert errors[-1] < 1e-4 and measures.order(sizes, errors) > 1.8
+
+
+@pytest.mark.slow_except("2")
+@pytest.mark.parametrize("components", [2, 3])
+def test_four_lanes_give_what_the_machines_own_width_gives(components, monkeypatch):
+    own = advanced(swirl_problem("triangle", components, mhd.Wall()), 5).diagnostics()
+    monkeypatch.setenv("FIREDRAKE_MHD_LANES", "4")
+    four = advanced(swirl_problem("triangle", components, mhd.Wall()), 5).diagnostics()
+    for name in ("time", "kinetic_energy", "magnetic_energy", "entropy", "min_pressure"):
+        assert four[name] == pytest.approx(own[name], rel=1e-9)
+    # A wrong preconditioner would reach the same solution, more slowly. Round-off moves a few.
+    assert four["krylov_iterations"] == pytest.approx(own["krylov_iterations"], rel=0.1)
+
+
+def dense_beside_thin(mesh, distance, level, gas, field=0.0, boundaries=None):
+    level = fd.conditional(distance < 0, 1, fd.Constant(level))
+    initial = mhd.Primitive(
+        density=level, velocity=(0, 0), pressure=level, magnetic_field=(0, fd.Constant(field))
+    )
+    problem = mhd.Problem(mesh, initial=initial, gas=gas, boundaries=boundaries or mhd.Wall())
+    return mhd.Simulation(problem)
+
+
+@pytest.mark.slow_except("1.4")
+@pytest.mark.parametrize("gamma", [1.4, 5 / 3, 3])
+def test_a_front_into_a_vacuum_approaches_the_escape_speed(gamma):
+    escape, errors = 2 * gamma**0.5 / (gamma - 1), []
+    for cells in (200, 800):
+        mesh = fd.UnitIntervalMesh(cells)
+        distance = fd.SpatialCoordinate(mesh)[0] - 0.2
+        simulation = dense_beside_thin(mesh, distance, 1e-10, mhd.IdealGas(gamma=gamma))
+        simulation.run(0.04)
+        speed = simulation.state.velocity.dat.data_ro.max() / escape
+        assert speed < 1.1 and measures.drifts(simulation)["energy"] < 1e-12
+        errors.append(abs(speed - 1))
+    assert errors[1] < min(errors[0], 0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.ranks(1, 2)
+def test_a_round_cloud_expands_below_the_escape_speed_on_an_irregular_mesh():
+    mesh, gas = jittered(fd.UnitSquareMesh(32, 32), [32, 32]), mhd.IdealGas(gamma=5 / 3)
+    distance = fd.sqrt(fd.SpatialCoordinate(mesh) ** 2) - 0.3
+    simulation = dense_beside_thin(mesh, distance, 1e-10, gas)
+    simulation.run(0.1)
+    assert 2 < largest(np.linalg.norm(simulation.state.velocity.dat.data_ro, axis=1)) < 3.87
+
+
+def test_tenuous_gas_that_a_field_ties_to_a_dense_one_stays_cool():
+    mesh, gas = fd.UnitIntervalMesh(100), mhd.IdealGas(gamma=5 / 3)
+    distance = fd.SpatialCoordinate(mesh)[0] - 0.505
+    simulation = dense_beside_thin(mesh, distance, 1e-8, gas, 10, mhd.Outflow())
+    simulation.run(0.015)
+    state = simulation.state
+    assert np.max(state.pressure.dat.data_ro / state.density.dat.data_ro) < 1.5

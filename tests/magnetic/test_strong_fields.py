@@ -1,0 +1,205 @@
+"""Steady states in strong fields that curve and shear, with and without a declared equilibrium."""
+
+import warnings
+
+import firedrake as fd
+import numpy as np
+import pytest
+
+import firedrake_mhd as mhd
+from firedrake_mhd.cases import CASES
+from tests.checks import assert_conserved
+from tests.problems import advanced, largest
+from verification import measures, steady_fields, tearing
+from verification.gas import GAS
+from verification.steady_fields import periodic_square, twisted_cell
+
+pytestmark = pytest.mark.filterwarnings("error:.*(heated smooth flow|false force|has grown)")
+may_heat = pytest.mark.filterwarnings("ignore:.*heated smooth flow")
+
+
+@pytest.mark.slow_except("triangle")
+@pytest.mark.parametrize(
+    ("kind", "field"), [("triangle", 10), ("triangle", 100), ("quadrilateral", 100)]
+)
+def test_a_flow_along_a_twisted_field_is_steady(kind, field):
+    velocity, heat, simulation = twisted_cell(kind, 32, field)
+    assert velocity < 1e-2 and abs(heat) < 1e-3
+    assert simulation.steps <= 80 and simulation.history["rejections"][-1] == 0
+    assert_conserved(simulation)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
+def test_that_flow_converges_in_a_field_of_10(kind, request):
+    if kind == "triangle":
+        reason = (
+            "at 128² the noise of a sheared field on right-angled triangles outweighs the error"
+        )
+        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
+    assert steady_fields.twisted_order(kind, 10) > 1.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
+def test_it_converges_in_a_field_of_100_and_bears_one_of_1000(kind):
+    errors = [twisted_cell(kind, cells, 100).velocity for cells in (32, 64)]
+    assert measures.order([32, 64], errors) > 1.8
+    with pytest.warns(UserWarning, match="false force"):
+        assert twisted_cell(kind, 32, 1000).velocity < 5e-2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
+def test_noise_does_not_grow_on_a_field_of_another_twist(kind):
+    mesh = periodic_square(kind, 32)
+    x, y = 2 * np.pi * fd.SpatialCoordinate(mesh) + fd.as_vector([0.1, 0.23])
+    field = (-80 * fd.sin(y), 100 * fd.sin(x), 100 * fd.cos(x) + 80 * fd.cos(y))
+    rest = mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=1, magnetic_field=field)
+    noise = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1, dim=3))
+    noise.dat.data[:] = 1e-5 * np.random.default_rng(0).normal(size=noise.dat.data.shape)
+    problem = mhd.Problem(mesh, initial=rest.replace(velocity=noise), equilibrium=rest, gas=GAS)
+    energy = mhd.Simulation(problem).run(0.5)["kinetic_energy"]
+    assert energy[1:].max() < energy[0]
+
+
+@pytest.mark.slow_except("1ranks")
+@pytest.mark.ranks(1, 2)
+def test_a_declared_field_keeps_that_flow_on_an_irregular_mesh():
+    velocity, heat, simulation = twisted_cell("jittered", 32, 100, declared=True)
+    assert velocity < 5e-2 and abs(heat) < 1e-3
+    assert_conserved(simulation)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["jittered", "gmsh"])
+def test_refining_an_irregular_mesh_helps(kind):
+    coarse, fine = (twisted_cell(kind, cells, 100, declared=True).velocity for cells in (32, 64))
+    assert fine < 0.8 * coarse < 4e-2
+
+
+@pytest.mark.slow_except("1ranks")
+@pytest.mark.ranks(1, 2)
+def test_heat_in_smooth_flow_draws_one_warning_and_is_in_the_history():
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        _, heat, simulation = twisted_cell("triangle", 16, 2, until=0.2, artificial_resistivity=30)
+    messages = [str(w.message) for w in caught if "heated smooth flow" in str(w.message)]
+    assert len(messages) == (fd.COMM_WORLD.rank == 0)
+    assert all("equilibrium=" in message for message in messages)
+    history = simulation.history
+    assert heat > 0.01 and np.all(np.diff(history["artificial_heating"]) > 0)
+    booked = history["artificial_heating"][-1] / history["internal_energy"][0]
+    assert booked == pytest.approx(heat, rel=0.1)
+
+
+@pytest.mark.slow_except("1ranks-jittered")
+@pytest.mark.ranks(1, 2)
+@pytest.mark.parametrize("kind", ["jittered", "gmsh"])
+def test_an_undeclared_balance_on_an_irregular_mesh_draws_a_warning(kind):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        twisted_cell(kind, 32, 100, until=0.01)
+    assert sum("false force" in str(w.message) for w in caught) == (fd.COMM_WORLD.rank == 0)
+
+
+@pytest.mark.slow
+def test_a_strong_jump_draws_neither_warning():
+    simulation = measures.solve(CASES["brio-wu"](cells=100, shape="triangle", pressure_scale=1e-4))
+    assert simulation.history["artificial_heating"][-1] > 0
+
+
+@pytest.mark.slow_except("orszag")
+@pytest.mark.parametrize("name", ["orszag-tang", "blast", "rotor"])
+def test_shocks_draw_no_such_warning_and_show_in_the_resistivity(name):
+    simulation = measures.solve(CASES[name](cells=48))
+    values = simulation.state.artificial_resistivity.dat.data_ro
+    assert values.min() >= 0 and values.max() > 5 * np.median(values)
+
+
+@pytest.mark.slow
+def test_a_ring_of_gas_circles_in_any_field():
+    weak, *strong = (steady_fields.ring(8, field, until=0.5).velocity for field in (1, 100, 1000))
+    assert max(strong) < 1.5 * weak < 0.05
+
+
+@pytest.mark.ranks(1, 3)
+def test_a_current_free_field_rests_with_nothing_declared():
+    assert steady_fields.ring(6, 1000, speed=0, until=0.3).velocity < 1e-6
+
+
+@pytest.mark.slow_except("triangle")
+@pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
+def test_a_sheared_field_does_not_burn(kind):
+    assert abs(steady_fields.sheared_field(kind, 32, 100).heat) < 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.ranks(1, 2)
+def test_noise_that_grows_on_a_sheared_field_draws_one_warning():
+    simulation = mhd.Simulation(steady_fields.sheared_problem("triangle", 32, 100, noise=1e-6))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        energy = simulation.run(0.4)["kinetic_energy"]
+    assert energy[-1] > 1e4 * energy[0]
+    assert sum("has grown" in str(w.message) for w in caught) == (fd.COMM_WORLD.rank == 0)
+
+
+@pytest.mark.slow
+def test_on_quadrilaterals_it_does_not_grow():
+    problem = steady_fields.sheared_problem("quadrilateral", 16, 1000, noise=1e-3)
+    energy = mhd.Simulation(problem).run(1)["kinetic_energy"]
+    assert energy[1:].max() < energy[0]
+
+
+def test_a_uniform_field_at_rest_costs_no_steps():
+    none, strong = (steady_fields.uniform_field(6, field).simulation for field in (0, 1000))
+    assert strong.steps == none.steps and strong.history["rejections"][-1] == 0
+
+
+@pytest.mark.slow
+@may_heat
+@pytest.mark.parametrize("guide", [0, pytest.param(3, marks=pytest.mark.slow), 10])
+def test_a_pinch_keeps_its_current(guide):
+    assert steady_fields.pinch_current("triangle", 32, guide) > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
+def test_a_declared_pinch_keeps_all_of_it(shape):
+    kept = steady_fields.pinch_current(shape, 12, 3, declared=True, until=1)
+    assert kept == pytest.approx(1, abs=1e-11)
+
+
+@pytest.mark.slow
+def test_a_sheet_in_a_guide_field_tears_at_the_linear_rate():
+    rate = tearing.growth_rate("triangle", 48, 3e-3, until=40)
+    assert rate == pytest.approx(tearing.linear_rate(3e-3, until=40), rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_wave_on_a_declared_field_is_the_wave_on_any_other():
+    def velocity(declared):
+        mesh = periodic_square("triangle", 24)
+        rest = CASES["twisted-cell"](field=1, speed=0).exact(mesh, 0)
+        kick = fd.sin(2 * np.pi * fd.SpatialCoordinate(mesh)[1])
+        amplitude = fd.Constant(1e-7 if declared else 1e-2)
+        initial = rest.replace(velocity=(amplitude * kick, 0, 0))
+        problem = mhd.Problem(
+            mesh, initial=initial, gas=GAS, equilibrium=rest if declared else None
+        )
+        simulation = mhd.Simulation(problem)
+        simulation.run(0.2)
+        return simulation.state.velocity.dat.data_ro / float(amplitude)
+
+    tiny, plain = velocity(True), velocity(False)
+    assert largest(tiny - plain) < 0.05 * largest(plain)
+
+
+@pytest.mark.slow_except("1ranks")
+@pytest.mark.ranks(1, 2)
+def test_the_forms_take_the_same_steps_in_a_strong_field():
+    def velocity(**options):
+        case = CASES["twisted-cell"]()
+        return advanced(case.problem(mesh), 3, **options).state.velocity.dat.data_ro
+
+    mesh = periodic_square("triangle", 16)
+    assembled = velocity(solver_parameters={"ksp_type": "preonly", "pc_type": "lu"})
+    assert largest(velocity() - assembled) < 1e-5

@@ -1,0 +1,102 @@
+"""What the second release stored opens whole, and its runs go on."""
+
+import functools
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from firedrake import COMM_WORLD
+
+import firedrake_mhd as mhd
+from firedrake_mhd.__main__ import main
+from firedrake_mhd.support.files import on_first_rank
+from tests.output import released_runs
+from tests.output.run_legs import paraview_frames, stored_frames
+
+DATA = Path(__file__).parents[1] / "data/format_3"
+PROBLEMS = {
+    "pinch": functools.partial(released_runs.pinch, tracer="own_speed"),
+    "box": released_runs.box,
+}
+
+
+def check_values(solution, name, without=()):
+    values = json.loads((DATA / name / "values.json").read_text())
+    points = values.pop("points")
+    for quantity in sorted(values.keys() - without):
+        found = mhd.sample(solution, quantity.replace("speed", "own_speed"), points)
+        np.testing.assert_allclose(found, values[quantity], rtol=0, atol=1e-12, err_msg=quantity)
+
+
+@pytest.mark.slow_except("1ranks-pinch")
+@pytest.mark.ranks(1, 3)
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_checkpoints_of_format_3_and_frames_of_format_1_have_their_values(name):
+    frame = mhd.load(DATA / name / "frames.h5")
+    assert frame.times.tolist() == [0, 0.02, 0.04]
+    check_values(frame, name, without={"linear"})  # That release left it out of the frames.
+    simulation = mhd.Simulation.from_checkpoint(DATA / name / "checkpoint.h5", PROBLEMS[name])
+    check_values(simulation, name)
+    table = np.genfromtxt(DATA / name / "history.csv", delimiter=",", names=True)
+    for column in table.dtype.names:
+        assert np.array_equal(
+            table[column], simulation.history[column.replace("speed", "own_speed")]
+        )
+
+
+@pytest.mark.slow
+def test_old_frames_on_hexahedra_go_on_in_their_file(tmp_path):
+    folder = shutil.copytree(DATA / "box", tmp_path / "run")
+    simulation = mhd.Simulation.from_checkpoint(folder / "checkpoint.h5", PROBLEMS["box"])
+    simulation.run(0.06, outputs=[mhd.Snapshots(folder / "frames.h5")])
+    frame = mhd.load(folder / "frames.h5", time=0.04)
+    assert frame.times.tolist() == [0, 0.02, 0.04, 0.06]
+    check_values(frame, "box")
+
+
+def test_an_old_section_goes_on_without_mixing_its_frames_with_unlike_ones(tmp_path):
+    """Its ParaView frames are mirrored, and its stored ones lack a field."""
+    folder = shutil.copytree(DATA / "pinch", tmp_path / "run")
+    simulation = mhd.Simulation.from_checkpoint(folder / "checkpoint.h5", PROBLEMS["pinch"])
+    outputs = [mhd.VTK(folder / "flow.pvd"), mhd.Snapshots(folder / "frames.h5")]
+    with pytest.warns(UserWarning, match="earlier-1"):
+        simulation.run(0.05, outputs=[*outputs, mhd.CSV(folder / "history.csv")])
+    kept = folder / "earlier-1"
+    assert [*paraview_frames(kept / "flow.pvd")] == [*paraview_frames(DATA / "pinch/flow.pvd")]
+    assert (kept / "frames.h5").read_bytes() == (DATA / "pinch/frames.h5").read_bytes()
+    assert [time for time, _ in paraview_frames(folder / "flow.pvd")] == [0.04, 0.05]
+    assert mhd.load(folder / "frames.h5").state.added_fields.keys() == {
+        "own_speed",
+        "linear",
+        "stress",
+    }
+
+
+@pytest.mark.ranks(1, 2)
+def test_a_folder_of_the_second_release_goes_on_whole(shared_path):
+    folder, old = shared_path / "run", DATA / "wave"
+    on_first_rank(COMM_WORLD, lambda: shutil.copytree(old, folder))
+    assert main(["plot", str(folder)]) == main(["restart", str(folder), "--until", "0.2"]) == 0
+    assert mhd.load(folder / "snapshots.h5").times.tolist() == [0, 0.05, 0.1, 0.15, 0.2]
+    if COMM_WORLD.rank == 0:
+        np.testing.assert_equal(
+            *(stored_frames(each / "snapshots.h5")[:3] for each in (folder, old))
+        )
+        frames = [*paraview_frames(folder / "solution.pvd")]
+        assert len(frames) == 5 and frames[:3] == [*paraview_frames(old / "solution.pvd")]
+        assert (folder / "history.csv").read_text().startswith((old / "history.csv").read_text())
+        assert not list(folder.glob("earlier*"))
+
+
+def test_a_restart_from_an_early_checkpoint_keeps_a_folder_that_plots(tmp_path):
+    folder = shutil.copytree(DATA / "wave", tmp_path / "run")
+    assert main(["restart", str(folder), "--until", "0.3"]) == 0
+    picture = (folder / "final.png").read_bytes()
+    shutil.copy(DATA / "wave/checkpoint.h5", folder)
+    assert main(["restart", str(folder), "--until", "0.15"]) == 0
+    kept = folder / "earlier-1"
+    assert (kept / "final.png").read_bytes() == picture
+    assert json.loads((kept / "run.json").read_text())["parameters"]["until"] == 0.3
+    assert main(["plot", str(kept)]) == 0 and (kept / "frame_0.3.png").exists()

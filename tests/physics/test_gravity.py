@@ -1,0 +1,58 @@
+"""Gravity, with no equilibrium declared."""
+
+import firedrake as fd
+import numpy as np
+import pytest
+
+import firedrake_mhd as mhd
+from tests.problems import ROWS, advanced, each, swirl_problem
+from verification import measures
+from verification.gas import GAS
+from verification.rayleigh_taylor import layer_growth, layer_rate
+
+
+@pytest.mark.slow_except("interval-2", "triangle-2")
+@each(ROWS)
+def test_the_budget_closes_with_resistivity_and_gravity(shape, components, options):
+    problem = swirl_problem(
+        shape, components, mhd.Wall(), resistivity=0.5, gravity=[-1.0] * components
+    )
+    simulation = advanced(problem, 8)
+    drifts = measures.drifts(simulation)
+    assert abs(simulation.history["gravity_work"][-1]) > 1e-3
+    assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10 and drifts["divergence"] < 1e-10
+
+
+def test_free_fall_is_exact():
+    mesh = fd.PeriodicUnitSquareMesh(4, 4)
+    initial = mhd.Primitive(density=2, velocity=(1, 0), pressure=1, magnetic_field=(0.3, 0.4))
+    simulation = mhd.Simulation(mhd.Problem(mesh, initial=initial, gas=GAS, gravity=(0.5, -2)))
+    history = simulation.run(1)
+    errors = mhd.error_norms(simulation, initial.replace(velocity=(1.5, -2)))
+    assert max(norms["L2"] for norms in errors.values()) < 1e-12
+    assert history["gravity_work"][-1] == pytest.approx(1.5**2 + 2**2 - 1)
+
+
+def test_an_atmosphere_stays_at_rest_to_second_order():
+    def error(cells):
+        mesh = fd.PeriodicUnitIntervalMesh(cells)
+        potential = 0.5 * fd.sin(2 * np.pi * fd.SpatialCoordinate(mesh)[0])
+        rest = mhd.Primitive(
+            density=fd.exp(-potential), velocity=(0, 0), pressure=fd.exp(-potential)
+        )
+        simulation = mhd.Simulation(
+            mhd.Problem(mesh, initial=rest, gas=GAS, gravity=(-potential.dx(0), 0))
+        )
+        simulation.run(0.3)
+        return [mhd.error_norms(simulation, rest)[name]["L1"] for name in ("density", "velocity")]
+
+    assert np.all(measures.order((256, 512), [error(256), error(512)]) > 1.9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cells", [32, pytest.param(64, marks=pytest.mark.slow)])
+def test_the_heavy_layer_grows_at_its_rate_unless_the_field_holds_it(cells):
+    assert layer_rate(0.5, thickness=0.004) == pytest.approx(np.sqrt(0.75 * np.pi), rel=0.03)
+    for field in (0, 0.5):
+        assert layer_growth(cells, field)[0] == pytest.approx(layer_rate(field), rel=0.1)
+    assert layer_growth(cells, 1.2)[1] < 1

@@ -1,0 +1,64 @@
+"""The Hall term."""
+
+import warnings
+
+import pytest
+
+import firedrake_mhd as mhd
+from firedrake_mhd.cases.case import SHAPES
+from tests.problems import advanced, largest, swirl_problem
+from verification import measures
+from verification.whistlers import WAVES, gem, hall_wave
+
+every_shape = pytest.mark.parametrize("shape", list(SHAPES))
+
+
+@pytest.mark.slow_except("interval")
+@pytest.mark.parametrize("wave", WAVES)
+@every_shape
+def test_both_waves_converge_at_second_order_and_keep_the_energy(shape, wave):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*whistlers")
+        runs, errors = zip(*(hall_wave(shape, n, WAVES[wave]) for n in (32, 64)), strict=True)
+    assert measures.order((32, 64), errors) > 1.8
+    assert max(measures.drifts(runs[1]).values()) < 1e-10
+    assert runs[1].history["rejections"][-1] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
+def test_an_oblique_whistler_does_not_lock_on_an_irregular_mesh(shape):
+    errors = [hall_wave(shape, n, 1, oblique=True)[1] for n in (16, 32)]
+    assert errors[1] < 0.05 and measures.order((16, 32), errors) > 1.8
+
+
+@pytest.mark.slow_except("1ranks")
+@pytest.mark.ranks(1, 3)
+@pytest.mark.parametrize("parameters", [{"pc_type": "lu"}, {"ohm_pc_type": "none"}])
+def test_the_forms_and_other_solvers_take_the_same_steps(parameters):
+    problem = swirl_problem("interval", 3, mhd.Wall(), terms=[mhd.Hall(1)])
+    with warnings.catch_warnings(action="ignore"):
+        usual, other = advanced(problem, 2), advanced(problem, 2, solver_parameters=parameters)
+    assert largest(usual.state.velocity.dat.data_ro - other.state.velocity.dat.data_ro) < 1e-8
+    assert measures.iterations(other)[0] <= 4
+
+
+def test_a_step_that_does_not_resolve_the_whistler_warns_and_names_one_that_does():
+    with pytest.warns(UserWarning, match="'hall', such as whistlers") as caught:
+        _, error = hall_wave("interval", 64, 1, d=4)
+    shorter = float(str(caught[0].message).split("max_dt to ")[1].split()[0])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*whistlers")
+        assert hall_wave("interval", 64, 1, d=4, max_dt=shorter)[1] < 0.05 < error
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*whistlers")
+def test_the_gem_challenge_reconnects_fast_with_the_hall_term_only():
+    (hall,), (resistive,) = (gem(32, d, (35,)) for d in (1, 0))
+    assert 2 < hall < 4 and hall > 3 * resistive
+
+
+def test_two_components_are_refused():
+    with pytest.raises(mhd.SetupError, match="Hall term makes an H_z"):
+        mhd.Simulation(swirl_problem("interval", 2, terms=[mhd.Hall(1)]))

@@ -1,0 +1,93 @@
+"""Rotation and Sponge."""
+
+import math
+
+import firedrake as fd
+import numpy as np
+import pytest
+
+import firedrake_mhd as mhd
+from verification import measures
+from verification.gas import GAS
+
+WIND = mhd.Primitive(density=2, velocity=(1, 0, 0), pressure=1)
+
+
+def uniform(*terms):
+    mesh = fd.PeriodicUnitIntervalMesh(8)
+    return mhd.Simulation(mhd.Problem(mesh, initial=WIND, gas=GAS, terms=terms))
+
+
+@pytest.mark.parametrize(
+    ("spin", "velocity"), [(3, (0, -1, 0)), (fd.Constant([0, 3, 0]), (0, 0, 1))]
+)
+def test_a_wind_turns_on_inertial_circles(spin, velocity):
+    simulation = uniform(mhd.Rotation(spin))
+    history = simulation.run(math.pi / 12)
+    np.testing.assert_allclose(simulation.state.velocity.dat.data_ro, [velocity] * 8, atol=1e-13)
+    assert np.ptp(history["kinetic_energy"]) < 1e-13
+
+
+@pytest.mark.slow
+@pytest.mark.ranks(1, 3)
+def test_gas_rests_in_a_turning_bucket_and_so_does_gas_that_the_frame_turns_under():
+    def run(cells, turns_along):
+        mesh = mhd.cylinder_mesh(cells, 1)
+        x, y = fd.SpatialCoordinate(mesh)
+        density, velocity = (fd.exp((x**2 + y**2) / 2), (0, 0)) if turns_along else (1, (y, -x))
+        initial = mhd.Primitive(density=density, velocity=velocity, pressure=density)
+        terms = [mhd.Rotation(1)]
+        problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall(), terms=terms)
+        simulation = mhd.Simulation(problem)
+        simulation.run(1)
+        assert measures.drifts(simulation)["energy"] < 1e-12
+        return mhd.error_norms(simulation, initial)["velocity"]["L1"]
+
+    assert run(24, turns_along=True) < 1e-13
+    assert measures.order((24, 48), [run(n, turns_along=False) for n in (24, 48)]) > 1.8
+
+
+def test_a_sponge_is_exact_at_any_rate():
+    rate, rest = fd.Constant(2), mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=3)
+    simulation = uniform(mhd.Sponge(rate, rest))
+    history = simulation.run(0.5)
+    assert history["sponge_mass"][-1] == pytest.approx(math.expm1(-1), rel=1e-13)
+    assert history["momentum_x"][-1] == pytest.approx(2 / math.e, rel=1e-13)
+    rate.assign(1e12)
+    simulation.step()
+    np.testing.assert_allclose(np.transpose(simulation.state.columns), [[1, 0, 0, 0, 3]] * 8)
+
+
+@pytest.mark.parametrize("component", [0, 1], ids=["sound", "alfven"])
+def test_a_sponge_absorbs_a_pulse(component):
+    mesh = fd.IntervalMesh(150, 3)
+    (x,) = fd.SpatialCoordinate(mesh)
+    rest = mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=0.6, magnetic_field=(1, 0, 0))
+    pulse = 1e-4 * (x - 0.5) * fd.exp(-(((x - 0.5) / 0.1) ** 2))
+    initial = rest.replace(velocity=(0, pulse, 0), magnetic_field=(1, -pulse, 0))
+    if component == 0:
+        initial = rest.replace(density=1 + pulse, velocity=(pulse, 0, 0), pressure=0.6 + pulse)
+    terms = [mhd.Sponge(4 * fd.max_value(x - 1, 0) ** 2, rest)]
+    problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall(), terms=terms)
+    energy = mhd.Simulation(problem).run(4.8)["kinetic_energy"]
+    assert energy[-1] < 2e-3 * energy[0]
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        (lambda: mhd.Rotation((0, 1)), "three components"),
+        (lambda: mhd.Rotation(lambda s: 1), "angular_velocity must be a number"),
+        (lambda: mhd.Rotation(1, centrifugal=True), "cannot be periodic in x"),
+        (lambda: mhd.Sponge(-1, WIND), "rate must be at least 0"),
+        (
+            lambda: mhd.Sponge(lambda s: s.x[0] - 0.5, WIND),
+            "rate of 'sponge' must be .* at least 0",
+        ),
+        (lambda: mhd.Sponge(1, WIND.replace(pressure=-1)), "state of 'sponge', the pressure must"),
+        (lambda: mhd.Sponge(1, WIND.replace(velocity=(0, 0))), "has 2 components"),
+    ],
+)
+def test_bad_input_is_named(term, message):
+    with pytest.raises(mhd.SetupError, match=message):
+        uniform(term())

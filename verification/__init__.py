@@ -1,0 +1,1 @@
+"""Problems with known answers. The tests run them coarsely, and `make verify` finely."""

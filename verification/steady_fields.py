@@ -1,0 +1,240 @@
+"""Steady states in strong, curved fields. Whatever changes in them is an error."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+
+import firedrake_mhd as mhd
+from firedrake_mhd.cases import CASES
+from firedrake_mhd.cases.case import box
+from verification.gas import GAS
+from verification.measures import print_table
+from verification.meshes import jittered
+
+MESHES = Path(__file__).with_name("gmsh")
+RINGS = ((12, 0.5), (16, 0.5), (24, 0.5), (16, 0.0))  # Cells a unit of length, and the speed.
+
+
+class Change(NamedTuple):
+    """What a run did to a steady state.
+
+    Attributes:
+        velocity: The nodes' root mean square change over that of their velocity, or from rest
+            over the speed 1.
+        heat: The relative change of the internal energy.
+    """
+
+    velocity: float
+    heat: float
+    simulation: mhd.Simulation
+
+
+def change(problem: mhd.Problem, until: float, **options: Any) -> Change:
+    """Run a problem that should not change."""
+    simulation = mhd.Simulation(problem, **options)
+    before = simulation.state.velocity.dat.data_ro.copy()
+    internal = simulation.run(until)["internal_energy"]
+    return Change(velocity_change(simulation, before), internal[-1] / internal[0] - 1, simulation)
+
+
+def velocity_change(simulation: mhd.Simulation, before: np.ndarray) -> float:
+    """The `velocity` of :class:`Change`, from the nodes' earlier values."""
+    moved = simulation.state.velocity.dat.data_ro - before
+    sums = np.array([(moved**2).sum(), (before**2).sum(), len(before)])
+    moved, speed, nodes = simulation.problem.mesh.comm.allreduce(sums)
+    return math.sqrt(moved / (speed or nodes))
+
+
+def periodic_square(kind: str, cells: int) -> Any:
+    """Regular cells of a shape, "jittered" triangles, or those of "gmsh"."""
+    if kind == "gmsh":
+        return mhd.read_mesh(MESHES / f"square_{cells}.msh")
+    mesh = box([(0, 1, cells)] * 2, "triangle" if kind == "jittered" else kind, "xy")
+    return jittered(mesh, [cells] * 2, 0.15) if kind == "jittered" else mesh
+
+
+def twisted_cell(
+    kind: str, cells: int, field: float, declared: bool = False, until: float = 0.5, **options: Any
+) -> Change:
+    """The built-in case, with or without its field declared as the equilibrium."""
+    mesh = periodic_square(kind, cells)
+    initial = CASES["twisted-cell"](field=field).exact(mesh, 0)
+    rest = initial.replace(density=1, velocity=(0, 0, 0), pressure=1) if declared else None
+    return change(mhd.Problem(mesh, initial=initial, gas=GAS, equilibrium=rest), until, **options)
+
+
+def twisted_order(kind: str, field: float) -> float:
+    """The order of v, from the differences between N = 32, 64 and 128.
+
+    The case is not exactly steady, and in a weak field its true change outweighs the error.
+    """
+    centres = (np.mgrid[:32, :32].reshape(2, -1).T + [1 / 3, 1 / 6]) / 32
+    changes = []
+    for cells in (32, 64, 128):
+        case = CASES["twisted-cell"](field=field)
+        simulation = mhd.Simulation(case.problem(periodic_square(kind, cells)))
+        before = mhd.sample(simulation, "velocity", centres)
+        simulation.run(case.until)
+        changes.append(mhd.sample(simulation, "velocity", centres) - before)
+    coarse, fine = np.linalg.norm(np.diff(changes, axis=0), axis=(1, 2))
+    return math.log2(coarse / fine)
+
+
+def sheared_problem(kind: str, cells: int, strength: float, noise: float = 0.0) -> mhd.Problem:
+    """A force-free field whose direction turns once across the box. With noise, it is declared."""
+    mesh = periodic_square(kind, cells)
+    angle = 2 * math.pi * fd.SpatialCoordinate(mesh)[1]
+    field = fd.Constant(strength) * fd.as_vector([fd.sin(angle), 0, fd.cos(angle)])
+    rest = mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=1, magnetic_field=field)
+    if not noise:
+        return mhd.Problem(mesh, initial=rest, gas=GAS)
+    velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1, dim=3))
+    velocity.dat.data[:] = noise * np.random.default_rng(0).normal(size=velocity.dat.data.shape)
+    return mhd.Problem(mesh, initial=rest.replace(velocity=velocity), equilibrium=rest, gas=GAS)
+
+
+def sheared_field(kind: str, cells: int, strength: float, **options: Any) -> Change:
+    """That field at rest."""
+    return change(sheared_problem(kind, cells, strength), 0.5, **options)
+
+
+def noise_rate(kind: str, cells: int) -> float:
+    """The rate at which noise grows on that field, over the Alfvén speed."""
+    simulation = mhd.Simulation(sheared_problem(kind, cells, 100, noise=1e-10))
+    early, late = (simulation.run(until)["kinetic_energy"][-1] for until in (0.1, 0.2))
+    return math.log(late / early) / 20
+
+
+def annulus(per_unit: int) -> Any:
+    """Triangles in 1 < r < 2: a lattice, joined irregularly to the two circles."""
+    from scipy.spatial import Delaunay  # Or the memory benchmark counts it.
+
+    steps = np.arange(-4 * per_unit, 4 * per_unit) / per_unit
+    lattice = np.add.outer(steps, steps * np.exp(1j * math.pi / 3)).ravel()
+    parts = [lattice[abs(abs(lattice) - 1.5) < 0.5 - 0.55 / per_unit]]
+    for radius in (1, 2):
+        count = int(2 * math.pi * radius * per_unit)
+        parts.append(radius * np.exp(2j * math.pi * np.arange(count) / count))
+    nodes = np.concatenate(parts)
+    points = np.column_stack([nodes.real, nodes.imag])
+    cells = Delaunay(points).simplices.astype(np.int32)
+    cells = cells[abs(nodes[cells].mean(axis=1)) > 1]
+    return fd.Mesh(plex_from_cell_list(2, cells, points, fd.COMM_WORLD))
+
+
+def ring(per_unit: int, strength: float, speed: float = 0.5, until: float = 1.0) -> Change:
+    """Gas that circles along the field of a wire, held on its path by its pressure."""
+    mesh = annulus(per_unit)
+    x, y = fd.SpatialCoordinate(mesh)
+    radius, speed = fd.sqrt(x**2 + y**2), fd.Constant(speed)
+    around, offset = fd.as_vector([-y, x]) / radius, (radius - 1.5) / 0.15
+    initial = mhd.Primitive(
+        density=1,
+        velocity=speed * fd.sqrt(radius / 1.5) * fd.exp(-(offset**2) / 2) * around,
+        pressure=1 + speed**2 * math.sqrt(math.pi) / 20 * fd.erf(offset),
+        magnetic_field=fd.Constant(1.5 * strength) * around / radius,
+    )
+    return change(mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall()), until)
+
+
+def uniform_field(per_unit: int, strength: float) -> Change:
+    """Gas at rest in the annulus, in an oblique field."""
+    field = (fd.Constant(0.6 * strength), fd.Constant(0.8 * strength))
+    initial = mhd.Primitive(density=1, velocity=(0, 0), pressure=1, magnetic_field=field)
+    problem = mhd.Problem(annulus(per_unit), initial=initial, gas=GAS, boundaries=mhd.Wall())
+    return change(problem, 0.3)
+
+
+def pinch_current(
+    shape: str, cells: int, guide: float, declared: bool = False, until: float = 4.0
+) -> float:
+    """The share of its core's current that Bennett's pinch keeps, between walls."""
+    mesh = box([(-1, 1, cells)] * 2, shape, "")
+    x, y = fd.SpatialCoordinate(mesh)
+    profile = 1 / (x**2 + y**2 + 0.16)
+    pinch = mhd.Primitive(
+        density=1,
+        velocity=(0, 0, 0),
+        pressure=0.02 + 0.0512 * profile**2,
+        magnetic_field=(-0.8 * y * profile, 0.8 * x * profile, fd.Constant(guide)),
+    )
+    problem = mhd.Problem(
+        mesh, initial=pinch, gas=GAS, boundaries=mhd.Wall(), equilibrium=pinch if declared else None
+    )
+    simulation = mhd.Simulation(problem)
+    core = fd.exp(-(x**2 + y**2) / 0.15**2)
+    current = simulation.state.current_density[2] * core * fd.dx(degree=4)
+    before = fd.assemble(current)
+    simulation.run(until)
+    return fd.assemble(current) / before
+
+
+def twisted_cells() -> None:
+    """The twisted cell on four kinds of mesh."""
+    runs = [(kind, b, False) for kind in ("triangle", "quadrilateral") for b in (1, 10, 100, 1000)]
+    runs += [(kind, 100, True) for kind in ("jittered", "gmsh")]
+    rows = []
+    for kind, field, declared in runs:
+        with warnings.catch_warnings(action="ignore"):
+            coarse, fine = (twisted_cell(kind, cells, field, declared) for cells in (32, 64))
+        counts = coarse.simulation.diagnostics()
+        steps = f"{counts['step']} / {counts['rejections']}"
+        order = f"{math.log2(coarse.velocity / fine.velocity):.2f}"
+        title = kind + ", declared" * declared
+        rows.append([title, field, steps, coarse.heat, coarse.velocity, fine.velocity, order])
+    header = ["mesh", "field", "steps / rejected", "heat", "v", "v at 64", "order"]
+    print_table("The twisted cell at N = 32", header, rows)
+    rows = [[kind, f"{twisted_order(kind, 10):.2f}"] for kind in ("triangle", "quadrilateral")]
+    print_table("Its order in a field of 10, from three meshes", ["mesh", "order"], rows)
+    rows = []
+    # The field of 100 ruins the flow, and then needs thousands of steps to the usual end.
+    for kind, (field, until) in itertools.product(("jittered", "gmsh"), ((10, 0.5), (100, 0.05))):
+        with warnings.catch_warnings(action="ignore"):
+            run = twisted_cell(kind, 32, field, until=until)
+        rows.append([kind, field, str(until), run.simulation.steps, run.heat, run.velocity])
+    header = ["mesh", "field", "until", "steps", "heat", "v"]
+    print_table("The same on irregular meshes, with nothing declared", header, rows)
+
+
+def curved_fields() -> None:
+    """The other steady states."""
+    rows = []
+    for field in (1, 100, 1000):
+        counts = uniform_field(16, field).simulation.diagnostics()
+        errors = [ring(size, field, speed).velocity for size, speed in RINGS]
+        rows.append([field, *errors, f"{counts['step']} / {counts['rejections']}"])
+    header = ["field", "ring, h = 1/12", "1/16", "1/24", "at rest", "uniform, steps / rejected"]
+    print_table("Current-free fields with nothing declared", header, rows)
+    with warnings.catch_warnings(action="ignore"):
+        rows = [
+            [shape + ", declared" * declared]
+            + [f"{pinch_current(shape, 32, guide, declared):.4f}" for guide in (0, 3, 10)]
+            for shape in ("triangle", "quadrilateral")
+            for declared in (False, True)
+        ]
+    print_table(
+        "The core current that Bennett's pinch keeps", ["cells", "H_z = 0", "3", "10"], rows
+    )
+
+
+def sheared_fields() -> None:
+    """The heat of a sheared field at rest, and the growth of noise on it."""
+    with warnings.catch_warnings(action="ignore"):
+        rows = [
+            [kind, *(sheared_field(kind, 32, field).heat for field in (10, 100, 1000))]
+            for kind in ("triangle", "quadrilateral")
+        ]
+        print_table("The heat of a sheared field", ["cells", "field 10", "100", "1000"], rows)
+        rows = [
+            [kind, *(f"{noise_rate(kind, cells):.2f}" for cells in (32, 64))]
+            for kind in ("triangle", "jittered", "gmsh", "quadrilateral")
+        ]
+    print_table("The growth rate of noise on it", ["mesh", "N = 32", "64"], rows)
