@@ -167,6 +167,7 @@ class StrangSplitting:
             )
         self._advance_terms(self._terms[::-1], time + dt / 2, dt / 2)
         self._advance_fluid(time + dt / 2, dt / 2)
+        self._magnetic.accept(report)
         return report
 
     def _headroom(self, report: StepReport) -> float:

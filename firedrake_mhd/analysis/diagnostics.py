@@ -12,7 +12,7 @@ from firedrake.petsc import PETSc
 from ..compiled.batches import batch_count, in_batches, lane_count, zeros
 from ..compiled.parloops import Program
 from ..discrete.problem import DiscreteProblem
-from ..magnetic.operators.kernels.field_measures import FieldMeasures
+from ..magnetic.measures.base import Measures
 from ..model.gas import adiabatic_index
 from ..splitting import Clock
 from ..state import BUDGETS, State
@@ -59,7 +59,7 @@ def drifts(history: Mapping[str, np.ndarray]) -> dict[str, float]:
 class Diagnostics:
     """Measures a state."""
 
-    def __init__(self, problem: DiscreteProblem, state: State, measures: FieldMeasures) -> None:
+    def __init__(self, problem: DiscreteProblem, state: State, measures: Measures) -> None:
         self._cells, self._permeability = problem.cells, problem.permeability
         self._state, self._measures = state, measures
         lanes = lane_count(problem.cells.comm)

@@ -14,10 +14,10 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from ..discrete.field_basis import field_basis
 from ..discrete.nodal import nodal_function
 from ..discrete.spaces import FieldSpaces
 from ..discrete.watch import variables
-from ..magnetic.operators.kernels.tables import field_basis
 from ..state import StateView
 
 

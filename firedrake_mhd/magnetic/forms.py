@@ -1,13 +1,26 @@
 """The magnetic step as UFL, one function a term. The kernels are tested against these.
 
-All vectors have three components. With bars for midpoint values, the step is
+All vectors have three components. Bars mark midpoint values, and a subscript e the declared
+equilibrium, which is zero if there is none. With j = curl H, the step is
 
-    inertia(v_new - v_old) = dt Pᵀ (lorentz_force + surface_force)
-    mass(H_new - H_old) = -dt (induction + ohm_term + given_electric_field + outflow_induction)
+    inertia(v_new - v_old) = dt [Pᵀ (lorentz_force + surface_force - f_error) - f_true + f_edges]
+    mass(H_new - H_old) = -dt [induction(P v̄) + diffusion(η_h, j̄ - j_e) + ohm_term + e_edges
+                               + given_electric_field + outflow_induction]
 
-where the induction sees P times the velocity (see `projection`), and walls, inflows and the
-outflow's drag act on the nodal velocities (see nodal_momentum.py).
-The terms on open boundaries are in operators/forms/boundary_terms.py.
+Each node's gas gains its change of kinetic energy, and its share of the heat
+μ (η |j̄|² + η_h |j̄ - j_e|²) dt. The parts, with the files that state them:
+
+- The lowest element on hexahedra takes `averaged_coupling` from the force and the induction.
+- P is `cross_field`. With f_edges and e_edges, which are the two sides of Hermite's rule along the
+  edges, it keeps a strong field from locking (locking/shares.py, locking/edge_correction.py).
+- η_h is the artificial resistivity (damping/resistivity_forms.py).
+- f_true and f_error add up to the equilibrium's Lorentz force (equilibrium.py).
+- `ohm_term` and `given_electric_field` take the user's terms (ohms_law/electric_fields.py).
+- `surface_force` and `outflow_induction` act on outflows (boundaries/boundary_forms.py).
+- Walls, inflows and the outflows' drag act on the nodes (coupling/nodal_momentum.py).
+- A large η would make H ring, so its change is then filtered (ohms_law/ringing.py).
+
+coupling/step_forms.py puts the terms together.
 """
 
 from __future__ import annotations
@@ -19,7 +32,7 @@ from ufl import cross, inner
 
 
 def metric(dimension: int, components: int) -> list[float]:
-    """The diagonal of the G of projection.py."""
+    """The diagonal of the G of locking/cross_field.py."""
     return [1.0] * dimension + [40.0] * (components - dimension)
 
 
@@ -78,7 +91,7 @@ def given_electric_field(electric_field: Any, normal: Any, test: Any, ds: Any) -
     return inner(cross(normal, electric_field), test) * ds
 
 
-def projection(field: Any, share: Any, weights: list[float]) -> Any:
+def cross_field(field: Any, share: Any, weights: list[float]) -> Any:
     """P, which takes a share of its part along the field from a velocity. For the nodes' values."""
     dual = ufl.as_vector([weight * entry for weight, entry in zip(weights, field, strict=True)])
     squared = inner(field, dual)

@@ -17,48 +17,59 @@ from ..discrete.nodal import row_dots
 from ..discrete.problem import DiscreteProblem
 from ..state import State
 from ..support.heap import forget, release_freed_memory
-from .cautions import Cautions
-from .false_force import false_force
-from .initial_field import set_field
-from .ohms_law import OhmsLaw
-from .operators.forms.equations import FormEquations
-from .operators.interface import Outcome, StepData, WaveRates
-from .operators.kernels.cell_loops import CellLoops
-from .operators.kernels.equations import KernelEquations
-from .operators.kernels.field_measures import FieldMeasures
-from .operators.numbering import FieldNumbering
-from .operators.projection_share import is_projected
-from .preconditioners.added_fields import AddedFieldPreconditioner
-from .preconditioners.diffusion import RINGING
-from .preconditioners.mass import MassPreconditioner
-from .solve.choice import SolverChoice
+from .backends import FormBackend, KernelBackend
+from .cautions.false_force import false_force
+from .cautions.watch import Cautions
+from .initial.projection import set_field
+from .locking.shares import is_strong
+from .measures.base import nodal_gas
+from .numbering import FieldNumbering
+from .ohms_law.added_terms import AddedTerms
+from .ohms_law.diffusion import Diffusion
+from .ohms_law.electric_fields import OhmsLaw
+from .ohms_law.ringing import filter_ringing, rings
+from .ohms_law.term_waves import STIFF, TermWaves
+from .preconditioners.ohm import OhmPreconditioner
+from .records import Outcome, StepData, WaveRates
 from .solve.newton import Newton
 from .solve.options import Options
-from .solve.past_steps import PastSteps
+from .solve.past_steps import Compact, PastSteps, SolvedStep
 
 
 @dataclass(frozen=True)
 class StepReport:
-    """What a magnetic step tells the splitting.
+    """What a magnetic step tells the splitting, and what :meth:`MagneticStep.accept` keeps of it.
 
     Attributes:
         change: The square root of the energy of the changes of v and H over the total energy,
             in units of the cell size over the domain's.
-        fast_courant: The largest Courant number of the fast wave.
+        field: The norm of H before the step.
+        smooth_heat: This rank's share of the artificial heat in smooth flow.
+        false_force: That of the initial field in the first step, and else 0.
     """
 
     change: float
-    fast_courant: float
+    data: StepData
+    solved: SolvedStep
+    field: float
+    smooth_heat: float
+    false_force: float
+
+    @property
+    def fast_courant(self) -> float:
+        """The largest Courant number of the fast wave."""
+        return self.data.rates.fast * self.data.dt
 
 
 class MagneticStep:
-    """Crank-Nicolson for the Lorentz force and induction, at fixed density.
+    """Crank-Nicolson for the Lorentz force and induction, at fixed density: see forms.py.
 
-    With `initialise`, it first sets the state's H from the problem's.
+    :meth:`advance` changes only the state, which the splitting can restore. What one step hands to
+    the next is kept by :meth:`accept`. With `initialise`, H is first set from the problem's.
 
     Attributes:
         measures: Measures the field.
-        held: The parts of the declared equilibrium's field, or None.
+        equilibrium_field: The parts of the declared equilibrium's H, or None.
     """
 
     def __init__(
@@ -71,54 +82,56 @@ class MagneticStep:
         initialise: bool,
     ) -> None:
         spaces = state.spaces
-        self._state, self._cells, self._permeability = state, spaces.cells, problem.permeability
+        self._problem, self._state = problem, state
+        self._cells = spaces.cells
         numbering = self._numbering = FieldNumbering(spaces, problem.boundary)
         law = self._law = OhmsLaw(problem, state, numbering, ohm_terms)
-        loops = CellLoops(problem, spaces, numbering)
-        kernels = KernelEquations(problem, state, loops, law)
-        release_freed_memory()
-        mass = MassPreconditioner(spaces, loops)
-        self.measures = FieldMeasures(problem, spaces, loops, artificial_factor)
-        # Before the solvers take their memory, since this can take as much again.
-        held = None
+        added = AddedTerms(state, law) if law.has_forms else None
+        equilibrium = None
         if problem.equilibrium is not None:
-            held = [fd.Function(space) for space in spaces.parts]
-            set_field(held, "equilibrium", problem, spaces, kernels, mass, self.measures)
-            kernels.hold(held)
-        if initialise:
-            set_field(state.field_parts, "initial", problem, spaces, kernels, mass, self.measures)
-        if initialise or held is not None:
-            mass.release()
-            gc.collect()  # Firedrake's forms hold what they have assembled, in a cycle.
-            release_freed_memory()
-        self.equilibrium_field = held
-        self.held, self._setting = held, (problem, spaces, kernels, mass, self.measures)
-        self._equations: KernelEquations | FormEquations = kernels
-        if options.needs_matrix:
-            self._equations = FormEquations(problem, state, numbering, law, held)
-        self._added = None
-        if law.names and kernels.added and (law.turning or not kernels.added.derivative.empty()):
-            self._added = AddedFieldPreconditioner(spaces, kernels, mass, *options.inner("ohm_"))
-        self._solvers = SolverChoice(state, numbering, self._equations, mass, options, self._added)
+            equilibrium = [fd.Function(space) for space in spaces.parts]
+        self.equilibrium_field = equilibrium
+        backend = self._backend = (
+            FormBackend(problem, state, numbering, law, equilibrium, artificial_factor)
+            if options.needs_matrix
+            else KernelBackend(problem, state, numbering, added, artificial_factor)
+        )
+        self.measures = backend.measures
+        equations = self._equations = backend.equations
+        # Before the solvers take their memory, since this can take as much again.
+        self._set_fields(initialise)
+
+        self._diffusion = Diffusion(
+            spaces, numbering, equations.scale, *options.inner("resistive_")
+        )
+        self._waves = self._ohm = None
+        if added and law.names and (law.turning or not added.derivative.empty()):
+            waves = self._waves = TermWaves(spaces.cells.comm, added, equations, backend.mass.apply)
+            self._ohm = OhmPreconditioner(
+                spaces, added, waves, equations.scale, backend.mass, options
+            )
+        self._solvers = backend.solvers(options, self._diffusion, self._ohm)
         forget(numbering, "dofs")
-        self._shown = state.view.artificial_resistivity
-        self._cell_rows = spaces.cells.dofs(self._shown.function_space())[:, 0]
+        self._extent = spaces.cells.extent
+        self._cell_rows = spaces.cells.dofs(state.view.artificial_resistivity.function_space())[
+            :, 0
+        ]
         self._past = PastSteps()
-        self._cautions = Cautions(spaces, held is not None)
-        self._smooth_heat, self._unchecked = 0.0, initialise and held is None
-        self._extent = loops.extent
+        self._cautions = Cautions(spaces, equilibrium is not None)
+        self._checks_force = initialise and equilibrium is None
 
     @property
     def iterations(self) -> np.ndarray:
-        """The Newton and the Krylov iterations so far."""
+        """The Newton and the Krylov iterations so far, those of refused steps too."""
         return self._solvers.iterations
 
     def set_departure(self, departure: Any) -> None:
         """Set an H of zero to the equilibrium's, if any, plus a UFL vector without divergence."""
-        given = self._setting[0].initial.replace(magnetic_field=departure, vector_potential=None)
-        set_field(self._state.field_parts, "remeshed", *self._setting, given)
-        for part, held in zip(self._state.field_parts, self.held or (), strict=False):
-            part.dat.data[:] += held.dat.data_ro
+        problem, parts = self._problem, self._state.field_parts
+        given = problem.initial.replace(magnetic_field=departure, vector_potential=None)
+        set_field(parts, "remeshed", problem, self._state.spaces, self._backend, given)
+        for part, equilibrium in zip(parts, self.equilibrium_field or (), strict=False):
+            part.dat.data[:] += equilibrium.dat.data_ro
 
     def unused_options(self) -> list[str]:
         """The PETSc options, of the command line or `solver_parameters`, that nothing has used."""
@@ -126,7 +139,8 @@ class MagneticStep:
 
     def wave_rates(self) -> WaveRates:
         """How fast waves cross cells in the present state, with no resistivity."""
-        return self.measures.step_data(self._state, np.zeros(1), 0.0, 1.0).rates
+        self.measures.measure(self._state.field_parts)
+        return self.measures.waves(nodal_gas(self._problem.gas, self._state), np.zeros(1), 1.0)[0]
 
     @PETSc.Log.EventDecorator("MHDMagneticStep")
     def advance(self, time: float, dt: float) -> StepReport:
@@ -134,54 +148,65 @@ class MagneticStep:
         self._law.begin(time, dt)
         data = self._begin(time, dt)
         gas_energy = self._cells.lumped_mass @ self._state.conserved.dat.data_ro[:, -1]
-        sums = np.array([self.measures.field_squared, gas_energy, self._smooth_heat])
+        sums = np.array([self.measures.field_squared, gas_energy])
         self._cells.comm.Allreduce(MPI.IN_PLACE, sums)
-        field_squared, gas_energy, smooth_heat = sums
-        self._give_cautions(data, smooth_heat)
+        field, total = np.sqrt([sums[0], sums[0] + 2 * sums[1] / self._problem.permeability])
+        force = 0.0
+        if self._checks_force and is_strong(self._cells.dimension, data.rates):
+            force = false_force(self._equations, data.rates, self._extent)
 
-        self._past.rewind(time)
-        newton, outcome = self._solve(data, np.sqrt(field_squared), None)
+        newton, outcome = self._solve(data, field, None)
         if self._law.needs_estimate:
             self._law.estimate(outcome)
             data = self._begin(time, dt)
             first = newton.unknowns.array_r[newton.system.fields["magnetic"]].copy()
-            newton, outcome = self._solve(data, np.sqrt(field_squared), first)
+            newton, outcome = self._solve(data, field, first)
         rows = newton.system.fields["magnetic"]
-        change = newton.unknowns.array_r[rows]
-        self._past.record(time, dt, change, newton.residual.array_r[rows])
-        self._update(data, outcome, change)
-        if self._added is not None and self._added.is_stiff:
-            lag = functools.partial(self._added.unresolved_share, change, np.sqrt(field_squared))
-            self._cautions.of_fast_terms(self._law.names, lag, time, dt)
-        total = field_squared + 2 * gas_energy / self._permeability
-        resolution = self._cells.spacing / self._extent
-        return StepReport(newton.change / (np.sqrt(total) * resolution), data.rates.fast * dt)
-
-    def _begin(self, time: float, dt: float) -> StepData:
-        data = self.measures.step_data(self._state, self._law.resistivity(), time, dt)
-        self._equations.begin(data)
-        if _rings(data):
-            self._solvers.diffusion.begin(data)
-        if self._added is not None:
-            self._added.follow(data)
-        return data
-
-    def _give_cautions(self, data: StepData, smooth_heat: float) -> None:
-        cautions, rates = self._cautions, data.rates
-        cautions.of_locking(rates.alfven * data.dt)
-        if is_projected(self._cells.dimension, rates):
-            if self._unchecked:
-                cautions.of_false_force(false_force(self._equations, rates, self._extent))
-            mass = self._equations.momentum.mass
-            cautions.of_noise(data.velocity, mass, rates.signal_speed, data.time)
-        self._unchecked = False
-        cautions.of_heating(
-            smooth_heat, data.time, lambda: self._cells.lumped_mass @ self._internal_energy(data)
+        change, residual = newton.unknowns.array_r[rows], newton.residual.array_r[rows]
+        self._update_gas(data, outcome)
+        self._update_field(outcome, change)
+        return StepReport(
+            change=newton.change / (total * (self._cells.spacing / self._extent)),
+            data=data,
+            solved=SolvedStep(time, dt, Compact(change), Compact(residual)),
+            field=field,
+            smooth_heat=outcome.smooth_heat,
+            false_force=force,
         )
 
-    def _internal_energy(self, data: StepData) -> np.ndarray:
-        unknowns = self._state.conserved.dat.data_ro
-        return unknowns[:, -1] - row_dots(unknowns[:, 1:-1], data.velocity) / 2
+    def accept(self, report: StepReport) -> None:
+        """Keep the last step, once no part of the splitting can refuse it any more."""
+        self._give_cautions(report)
+        self._checks_force = False
+        self._past.record(report.solved)
+        self._state.view.artificial_resistivity.dat.data_wo[self._cell_rows] = (
+            report.data.artificial
+        )
+
+    def _set_fields(self, initialise: bool) -> None:
+        setting = self._problem, self._state.spaces, self._backend
+        if self.equilibrium_field is not None:
+            set_field(self.equilibrium_field, "equilibrium", *setting)
+            self._equations.balance(self.equilibrium_field)
+        if initialise:
+            set_field(self._state.field_parts, "initial", *setting)
+        if initialise or self.equilibrium_field is not None:
+            self._backend.mass.release()
+            gc.collect()  # Firedrake's forms keep what they have assembled, in a cycle.
+            release_freed_memory()
+
+    def _begin(self, time: float, dt: float) -> StepData:
+        self.measures.measure(self._state.field_parts)
+        gas = nodal_gas(self._problem.gas, self._state)
+        rates, stated = self.measures.waves(gas, self._law.resistivity(), dt)
+        artificial, smoothness = self._backend.damping.resistivity(gas.velocity, dt)
+        data = StepData(time, dt, gas.density, gas.velocity, stated, artificial, smoothness, rates)
+        self._equations.begin(data)
+        if rings(data):
+            self._diffusion.begin(data)
+        if self._waves is not None:
+            self._waves.begin(dt)
+        return data
 
     def _solve(
         self, data: StepData, field: float, first: np.ndarray | None
@@ -200,36 +225,63 @@ class MagneticStep:
                 self._past.extrapolate(data.time, dt, guess[rows])
             newton.solve(self._past.last_residual(), field, max(1, stiffness), rates.diffusion * dt)
 
-        newton = self._solvers.solve(rates, dt, attempt)
+        newton = self._solvers.solve(data, attempt)
         return newton, self._equations.outcome(newton.system, newton.unknowns.array_r)
 
-    def _update(self, data: StepData, outcome: Outcome, scaled_change: np.ndarray) -> None:
+    def _update_gas(self, data: StepData, outcome: Outcome) -> None:
         state, gain = self._state, outcome.heat.copy()
         if self._law.has_forms:
-            gain += self._law.finish(outcome, self._internal_energy(data))
+            gain += self._law.finish(outcome, self._internal_energy())
         unknowns = state.conserved.dat.data
         for k, change in enumerate(outcome.velocity_change.T):
-            momentum = unknowns[:, 0] * change
+            momentum = data.density * change
             unknowns[:, 1 + k] += momentum
             gain += momentum * (data.velocity[:, k] + change / 2)
         unknowns[:, -1] += gain
         state.record_inflow(energy=outcome.entered)
         state.budgets["artificial_heating"] += outcome.artificial_heat
-        state.budgets["equilibrium_work"] += outcome.holding_work
-        self._smooth_heat += outcome.smooth_heat
-        self._shown.dat.data_wo[self._cell_rows] = data.artificial
-        if not _rings(data):
-            self._numbering.add_to(state.field_parts, outcome.field_change)
+        state.budgets["equilibrium_work"] += outcome.equilibrium_work
+
+    def _update_field(self, outcome: Outcome, scaled_change: np.ndarray) -> None:
+        parts, cells, heat = self._state.field_parts, self._cells, outcome.stated_heat
+        if heat is None:
+            self._numbering.add_to(parts, outcome.field_change)
             return
-        heat = self._equations.stated_heat()
-        old = self._numbering.read(state.field_parts, np.empty_like(scaled_change))
-        self._numbering.add_to(state.field_parts, outcome.field_change)
-        correction, loss = self._solvers.diffusion.damp(old, scaled_change)
-        self._numbering.add_to(state.field_parts, correction)
-        if (whole := self._cells.comm.allreduce(self._cells.lumped_mass @ heat)) > 0:
+        old = self._numbering.read(parts, np.empty_like(scaled_change))
+        correction, loss = filter_ringing(
+            self._equations, self._diffusion.solve, old, scaled_change
+        )
+        self._numbering.add_to(parts, outcome.field_change + correction)
+        loss, whole = cells.comm.allreduce(np.array([loss, cells.lumped_mass @ heat]))
+        if whole > 0:
             # Only round-off can ask for more to be taken back than was given.
-            state.conserved.dat.data[:, -1] += heat * max(self._permeability * loss / whole, -1)
+            share = max(self._problem.permeability * loss / whole, -1)
+            self._state.conserved.dat.data[:, -1] += share * heat
 
+    def _internal_energy(self) -> np.ndarray:
+        unknowns = self._state.conserved.dat.data_ro
+        momenta = unknowns[:, 1:-1]
+        return unknowns[:, -1] - row_dots(momenta, momenta) / (2 * unknowns[:, 0])
 
-def _rings(data: StepData) -> bool:
-    return data.rates.diffusion * data.dt > RINGING
+    def _give_cautions(self, report: StepReport) -> None:
+        cautions, data, rates = self._cautions, report.data, report.data.rates
+        cautions.of_locking(rates.alfven * data.dt)
+        cautions.of_false_force(report.false_force)
+        if is_strong(self._cells.dimension, rates):
+            mass = self._equations.momentum.mass
+            cautions.of_noise(data.velocity, mass, rates.signal_speed, data.time)
+        cautions.of_heating(
+            report.smooth_heat,
+            data.time + data.dt,
+            lambda: self._cells.lumped_mass @ self._internal_energy(),
+        )
+        if self._waves is not None and self._waves.stiffness > STIFF:
+            share = functools.partial(self._unresolved_share, report)
+            cautions.of_fast_terms(self._law.names, share, data.time, data.dt)
+
+    def _unresolved_share(self, report: StepReport) -> float:
+        assert self._waves is not None and self._ohm is not None
+        change = np.zeros(self._numbering.owned)
+        report.solved.change.add_to(change)
+        self._ohm.prepare(report.data)
+        return self._waves.unresolved_share(change, report.field, self._ohm.apply)

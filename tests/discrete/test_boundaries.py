@@ -5,11 +5,11 @@ import math
 import firedrake as fd
 import numpy as np
 import pytest
+from firedrake_mhd.magnetic.operators.kernels.open_facets import _field_impedance
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import SHAPES
 from firedrake_mhd.euler.outflow import exterior_state
-from firedrake_mhd.magnetic.operators.kernels.open_facets import _field_impedance
 from tests.problems import ROWS, advanced, each, largest, small_mesh, swirl_problem
 from verification import measures
 from verification.gas import GAS

@@ -7,10 +7,12 @@ import firedrake as fd
 import numpy as np
 import pytest
 
-import firedrake_mhd as mhd
-from firedrake_mhd.magnetic.operators.kernels.equations import KernelEquations
-from firedrake_mhd.magnetic.operators.kernels.linearisation import Linearisation
-from firedrake_mhd.magnetic.operators.kernels.systems import CoupledSystem
+from firedrake_mhd.compiled.parloops import Program
+from firedrake_mhd.magnetic.coupling.kernel_systems import CoupledSystem, ReducedSystem
+from firedrake_mhd.magnetic.coupling.linearisation import Linearisation
+from firedrake_mhd.magnetic.damping import assembled
+from firedrake_mhd.magnetic.measures.base import nodal_gas
+from firedrake_mhd.magnetic.measures.form_measures import FormMeasures
 from tests.problems import OTHER_ELEMENTS, ROWS, advanced, each, largest, small_mesh, swirl
 from verification.gas import GAS
 from verification.meshes import jittered
@@ -29,10 +31,10 @@ def rich_problem(shape, components, strong=False, is_open=True, terms=(), warped
     initial, walls = swirl(mesh, components), {} if shape == "interval" else {3: mhd.Wall()}
     boundaries = {1: mhd.Inflow(initial), "default": mhd.Outflow(), **walls}
     physics = {"resistivity": 0.01, "permeability": 1.7, "terms": terms}
-    if strong:  # The nodes' projections are partial, and all terms of the equilibrium are large.
-        held = swirl(mesh, components).replace(velocity=[0] * components)
-        held = held.replace(magnetic_field=[0.7 * entry for entry in held.magnetic_field])
-        physics |= {"permeability": 35, "equilibrium": held}
+    if strong:  # The nodes' P are partial, and all terms of the equilibrium are large.
+        balance = swirl(mesh, components).replace(velocity=[0] * components)
+        balance = balance.replace(magnetic_field=[0.7 * entry for entry in balance.magnetic_field])
+        physics |= {"permeability": 35, "equilibrium": balance}
     boundaries = boundaries if is_open else wall or mhd.Wall()
     return mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=boundaries, **physics)
 
@@ -47,6 +49,19 @@ def evaluate(system, point, direction):
     return residual, action.array_r
 
 
+def assert_records_equal(first, second, comm):
+    for name, ours in vars(first).items():
+        theirs = getattr(second, name)
+        if ours is None:
+            assert theirs is None, name
+        elif dataclasses.is_dataclass(ours):
+            assert_records_equal(ours, theirs, comm)
+        else:
+            if not np.ndim(ours):
+                ours, theirs = comm.allreduce(np.array([ours, theirs]))
+            assert largest(ours - theirs) <= 1e-10 * largest(theirs) + 1e-15, name
+
+
 def compare_with_forms(shape, components, options, **physics):
     problem = rich_problem(shape, components, **physics)
     with warnings.catch_warnings(action="ignore"):
@@ -54,15 +69,15 @@ def compare_with_forms(shape, components, options, **physics):
         plain = mhd.Simulation(problem, solver_parameters=ASSEMBLED, **options)
     for name, function in plain.splitting.state.fields.items():
         function.dat.data_wo[:] = tuned.splitting.state.fields[name].dat.data_ro
-    steps = tuned._magnetic, plain._magnetic
+    steps = tuned._discretisation.magnetic, plain._discretisation.magnetic
     for step in steps:
         step._law.begin(0.0, 0.05)
-        step._begin(0.0, 0.05)
+    assert_records_equal(*(step._begin(0.0, 0.05) for step in steps), problem.mesh.comm)
     equations, form_equations = (step._equations for step in steps)
     is_strong = physics.get("strong", False) and problem.mesh.geometric_dimension > 1
-    assert equations.projection.active == form_equations.is_projected == is_strong
-    reduced = steps[0]._solvers.get("plain")[0].system
-    kernels, forms = CoupledSystem(equations, None), steps[1]._solvers.get("assembled")[0].system
+    assert equations.cross_field.active == form_equations.is_strong == is_strong
+    reduced, kernels = ReducedSystem(equations, None), CoupledSystem(equations, None)
+    forms = steps[1]._solvers.built["assembled"].system
     rows = kernels.fields["magnetic"]
     point, direction = 0.02 * np.random.default_rng(0).normal(size=(2, rows.stop))
     if not physics.get("is_open", True):  # The kernels take it that walls do no work.
@@ -73,10 +88,7 @@ def compare_with_forms(shape, components, options, **physics):
     ):
         assert largest(ours - theirs) < 1e-12 * largest(theirs)
     outcomes = equations.outcome(kernels, point), form_equations.outcome(forms, point)
-    for ours, theirs in zip(*map(dataclasses.astuple, outcomes), strict=True):
-        if not np.ndim(ours):
-            ours, theirs = problem.mesh.comm.allreduce(np.array([ours, theirs]))
-        assert largest(ours - theirs) <= 1e-10 * largest(theirs) + 1e-15
+    assert_records_equal(*outcomes, problem.mesh.comm)
 
     # With the velocity eliminated, the forms' momentum equation holds and the rest is the same.
     residual, action = evaluate(reduced, point[rows], direction[rows])
@@ -102,75 +114,143 @@ def compare_with_forms(shape, components, options, **physics):
     return equations
 
 
-@each([ROWS[2], ROWS[5], ROWS[6]])
+@each([ROWS[5], ROWS[6]])
 def test_the_kernels_equal_the_forms_between_walls(shape, components, options):
     compare_with_forms(shape, components, options, is_open=False)
 
 
+def test_the_kernels_equal_the_forms_on_hexahedra_in_a_strong_field():
+    compare_with_forms("hexahedron", 3, {}, is_open=False, strong=True)
+
+
+def test_the_kernels_equal_the_forms_with_open_boundaries_in_a_strong_field():
+    compare_with_forms("triangle", 2, {}, strong=True)
+
+
+@pytest.mark.slow
+@pytest.mark.ranks(3)
+@each([ROWS[1], ROWS[3]])
+def test_the_kernels_equal_the_forms_with_open_boundaries_under_mpi(shape, components, options):
+    compare_with_forms(shape, components, options, strong=True)
+
+
 @pytest.mark.slow
 @pytest.mark.ranks(1, 3)
-@each([ROWS[3]])
-def test_they_do_so_with_a_moving_wall_and_the_hall_term(shape, components, options):
+def test_the_kernels_equal_the_forms_with_a_moving_wall_and_the_hall_term():
     wall = {3: mhd.Wall(velocity=lambda t: (1 + t, 0, 0.5)), "default": mhd.Wall()}
     for terms in ([], [mhd.Hall(0.2)]):
-        compare_with_forms(shape, components, options, is_open=False, wall=wall, terms=terms)
-
-
-@pytest.mark.slow
-@pytest.mark.ranks(1, 3)
-@each([ROWS[1], ROWS[3]])
-def test_they_do_so_with_open_boundaries_in_a_strong_field(shape, components, options):
-    compare_with_forms(shape, components, options, strong=True)
+        compare_with_forms("triangle", 3, {}, is_open=False, wall=wall, terms=terms)
 
 
 @pytest.mark.slow
 @pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize("shape", ["tetrahedron", "hexahedron"])
-def test_they_do_so_with_the_correction_along_the_edges(shape, monkeypatch):
-    # This field turns, and most nodes then have a part of the correction.
-    monkeypatch.setattr("firedrake_mhd.magnetic.operators.projection_share._TURN", 0.12)
-    step = compare_with_forms(
+def test_the_kernels_equal_the_forms_with_the_correction_along_the_edges(shape, monkeypatch):
+    # This field bends, and most nodes then have a part of the correction.
+    monkeypatch.setattr("firedrake_mhd.magnetic.locking.shares._BEND", 0.12)
+    equations = compare_with_forms(
         shape, 3, {}, is_open=False, strong=True, warped=shape == "hexahedron"
     )
-    assert largest(step.projection.correction_share) > 0.1
+    assert largest(equations.cross_field.correction_share) > 0.1
 
 
 @pytest.mark.slow
-def test_they_do_so_with_a_term_of_ohms_law():
+def test_the_kernels_equal_the_forms_with_a_term_of_ohms_law():
     compare_with_forms("interval", 3, {}, is_open=False, terms=[Ambipolar()])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("components", [2, 3])
-def test_they_do_so_in_four_lanes(components, monkeypatch):
+def test_the_kernels_equal_the_forms_in_four_lanes(components, monkeypatch):
     monkeypatch.setenv("FIREDRAKE_MHD_LANES", "4")
     compare_with_forms("triangle", components, {})
 
 
-# Firedrake takes up to minutes to compile the forms of open boundaries on each of these.
 @pytest.mark.slow
 @each(ROWS + OTHER_ELEMENTS)
-def test_they_do_so_on_all_elements(shape, components, options):
+def test_the_kernels_equal_the_forms_on_all_elements(shape, components, options):
     compare_with_forms(shape, components, options)
     compare_with_forms(shape, components, options, strong=True)
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "interval",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("triangle", "hexahedron")),
+    ],
+)
+def test_the_kernel_damps_a_rotational_discontinuity_as_the_forms_do(shape, monkeypatch):
+    mesh = small_mesh(shape)
+    angle = fd.tanh(30 * (fd.SpatialCoordinate(mesh)[0] - 0.45))
+    across = [fd.cos(angle), fd.sin(angle)]
+    initial = mhd.Primitive(
+        density=1, velocity=[0, *across], pressure=1, magnetic_field=[0.8, *across]
+    )
+    simulation = mhd.Simulation(mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall()))
+    parts = simulation._discretisation
+    state, expected = parts.state, parts.magnetic._begin(0.0, 0.01).artificial
+
+    def of_forms():
+        measures, gas = FormMeasures(parts.problem, state.spaces, None), nodal_gas(GAS, state)
+        measures.measure(state.field_parts)
+        measures.waves(gas, np.zeros(1), 0.01)
+        damping = assembled.FormDamping(state.spaces, measures, 1.0, 1.0)
+        return damping.resistivity(gas.velocity, 0.01)[0]
+
+    assert largest(of_forms() - expected) < 1e-10 * largest(expected)
+    monkeypatch.setattr(assembled, "rotation_speed", lambda *_: 0)
+    assert largest(of_forms() - expected) > 0.1 * largest(expected)
+
+
 @pytest.mark.filterwarnings("ignore")
-def test_the_forms_take_steps_without_the_kernels_of_the_step(monkeypatch):
-    problem = rich_problem("triangle", 3, strong=True)
-    problem = dataclasses.replace(problem, resistivity=1)
-    expected = advanced(problem, 2).diagnostics()
-    built, build = [], KernelEquations.__init__
-    monkeypatch.setattr(KernelEquations, "__init__", lambda *a: built.append(a[0]) or build(*a))
-    simulation = mhd.Simulation(problem, solver_parameters={"pc_type": "lu"})
-    loops = built[0].loops
-    others = ("held_current", "_points")  # The measures' own, and a table that all runs share.
-    arrays = [a for n, a in vars(loops).items() if isinstance(a, np.ndarray) and n not in others]
-    for array in arrays:
-        array[...] = np.nan
-    simulation.step(), simulation.step()
-    assert len(arrays) > 10 and all(np.isnan(array).all() for array in arrays)
-    for name, value in simulation.diagnostics().items():
+@pytest.mark.parametrize(
+    ("shape", "components", "is_open"),
+    [
+        ("triangle", 2, True),
+        pytest.param("hexahedron", 3, False, marks=pytest.mark.slow),
+    ],
+)
+def test_a_run_with_the_forms_alone_matches_one_with_the_kernels(
+    shape, components, is_open, monkeypatch
+):
+    problem = rich_problem(shape, components, strong=True, is_open=is_open)
+    assert_forms_alone_match(dataclasses.replace(problem, resistivity=1), monkeypatch)
+
+
+@pytest.mark.slow
+@pytest.mark.ranks(1, 3)
+def test_an_axisymmetric_run_with_the_forms_alone_matches_one_with_the_kernels(monkeypatch):
+    mesh = small_mesh("triangle")
+    r, z = fd.SpatialCoordinate(mesh)
+    initial = mhd.Primitive(
+        density=1,
+        velocity=(0, 0, 0.3 * r),
+        pressure=1 + 0.2 * fd.cos(3 * z),
+        magnetic_field=(0, 0.5, r * fd.cos(4 * r + z)),
+    )
+    problem = mhd.Problem(
+        mesh, initial=initial, gas=GAS, geometry="axisymmetric", boundaries=mhd.Wall()
+    )
+    assert_forms_alone_match(problem, monkeypatch)
+
+
+def assert_forms_alone_match(problem, monkeypatch):
+    compiled, build = set(), Program.__init__
+
+    def noting_the_files(program, comm, files, **keywords):
+        compiled.update(folder for file in files for folder in file.parts[-4:-1])
+        build(program, comm, files, **keywords)
+
+    monkeypatch.setattr(Program, "__init__", noting_the_files)
+    plain = advanced(problem, 5, solver_parameters={"pc_type": "lu"})
+    assert "magnetic" not in compiled
+    tuned = advanced(problem, 5)
+    assert "magnetic" in compiled
+    assert plain.diagnostics()["artificial_heating"] > 1e-9
+    for name, function in plain.splitting.state.fields.items():
+        expected = tuned.splitting.state.fields[name].dat.data_ro
+        assert largest(function.dat.data_ro - expected) < 1e-8 * largest(expected), name
+    for name, value in plain.diagnostics().items():
         if not name.endswith("_iterations"):
-            assert value == pytest.approx(expected[name], rel=1e-7, abs=1e-9), name
+            assert value == pytest.approx(tuned.diagnostics()[name], rel=1e-7, abs=1e-9), name

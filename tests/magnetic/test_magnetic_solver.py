@@ -14,6 +14,8 @@ from verification import measures
 from verification.gas import GAS
 from verification.stirred_box import stirred_box
 
+SINGLE = "mass in single precision"
+
 
 @pytest.mark.slow
 @pytest.mark.ranks(1, 3)
@@ -29,19 +31,23 @@ def test_other_solvers_give_the_same_solution():
         ({"pc_type": "fieldsplit"}, "assembled"),
         ({"pc_type": "fieldsplit", "pc_fieldsplit": {"type": "schur"}}, "assembled"),
         ({"mat_type": "aij"}, "assembled"),
-        ({"ksp_type": "gmres"}, "plain"),
-        ({"ksp_rtol": 1e-10}, "plain"),
-        ({"snes_linesearch_type": "bt"}, "single"),
-        ({"ksp_type": "bcgsl"}, "plain"),
-        ({"pc_type": "none", "snes_linesearch_type": "bt"}, "plain"),
+        ({"ksp_type": "gmres"}, "mass"),
+        ({"ksp_rtol": 1e-10}, "mass"),
+        ({"snes_linesearch_type": "bt"}, SINGLE),
+        ({"ksp_type": "bcgsl"}, "mass"),
+        ({"pc_type": "none", "snes_linesearch_type": "bt"}, "mass"),
     ):
         value, built = energy(parameters)
         assert value == pytest.approx(default, rel=1e-9)
         assert built == [kind]
 
 
+def solvers(simulation):
+    return simulation._discretisation.magnetic._solvers.built
+
+
 def kinds_of_solver(simulation):
-    return list(simulation._magnetic._solvers._built)
+    return list(solvers(simulation))
 
 
 @pytest.mark.slow
@@ -78,18 +84,17 @@ def test_single_precision_takes_the_same_steps_in_any_units():
         # Squares of these lengths are out of single precision's range.
         for units in ((1, 1, 1), (3e24, 1e-27, 1e8), (1e-21, 1e12, 1e-3)):
             single, share = run(shape, components, *units)
-            assert kinds_of_solver(single) == ["single"]
+            assert kinds_of_solver(single) == [SINGLE]
             assert share == pytest.approx(expected, rel=1e-9)
             assert np.all(
                 measures.iterations(single) <= 1.2 * np.array(measures.iterations(double))
             )
 
 
-@pytest.mark.slow_except("1ranks")
 @pytest.mark.ranks(1, 2)
 def test_double_precision_takes_over_where_single_stalls(monkeypatch):
     # Without its own preconditioner, this resistivity is too stiff for single precision.
-    monkeypatch.setattr("firedrake_mhd.magnetic.solve.choice._RESISTIVE", np.inf)
+    monkeypatch.setattr("firedrake_mhd.magnetic.preconditioners.resistive._LEAST_STIFFNESS", np.inf)
 
     def run(**options):
         mesh = fd.PeriodicUnitSquareMesh(16, 16)
@@ -97,10 +102,10 @@ def test_double_precision_takes_over_where_single_stalls(monkeypatch):
         return advanced(problem, 3, max_change=None, **options)
 
     default, double = run(), run(solver_parameters={"ksp_type": "bcgs"})
-    assert kinds_of_solver(default) == ["single", "plain"]
+    assert kinds_of_solver(default) == [SINGLE, "mass"]
     np.testing.assert_allclose(default.history["time"], double.history["time"], rtol=1e-7)
     assert default.history["rejections"][-1] == 0
-    assert default._magnetic._solvers.get("single")[0].iterations[0] <= 6
+    assert solvers(default)[SINGLE].iterations[0] <= 6
 
 
 @pytest.mark.parametrize("prefix", ["", "mine_", "mine"])
@@ -113,7 +118,7 @@ def test_the_command_line_overrides_the_parameters(prefix):
         simulation = advanced(problem, 1, solver_parameters=parameters, options_prefix=prefix)
     finally:
         del PETSc.Options()[name]
-    snes = simulation._magnetic._solvers.get("plain")[0]._snes
+    snes = solvers(simulation)["mass"]._snes
     assert (snes.ksp.getType(), snes.getTolerances()[3]) == ("gmres", 7)
 
 
@@ -126,8 +131,10 @@ def test_iterations_do_not_depend_on_the_shape_of_the_cells():
     assert iterations(100) < 1.3 * iterations(1) < 25
 
 
-@pytest.mark.slow_except("parameters0")
-@pytest.mark.parametrize("parameters", [{}, {"ksp_type": "preonly", "pc_type": "lu"}])
+@pytest.mark.parametrize(
+    "parameters",
+    [{}, pytest.param({"ksp_type": "preonly", "pc_type": "lu"}, marks=pytest.mark.slow)],
+)
 def test_thin_cells_loosen_neither_the_tolerance_nor_the_measure_of_a_change(parameters):
     def shear(thickness):
         mesh = fd.PeriodicUnitSquareMesh(8, 8)
@@ -137,7 +144,8 @@ def test_thin_cells_loosen_neither_the_tolerance_nor_the_measure_of_a_change(par
         problem = mhd.Problem(mesh, initial=initial, gas=GAS)
         simulation = advanced(problem, 3, max_dt=0.01 * thickness, solver_parameters=parameters)
         assert simulation.history["weak_divergence"].max() < 1e-10
-        return simulation._magnetic._solvers.get(*kinds_of_solver(simulation))[0].change
+        (newton,) = solvers(simulation).values()
+        return newton.change
 
     assert shear(1e-4) == pytest.approx(shear(1) * 1e-2, rel=0.01)
 
@@ -223,4 +231,4 @@ def test_a_breakdown_in_single_precision_is_a_refused_step(monkeypatch):
     simulation = mhd.Simulation(swirl_problem("triangle", 2))
     monkeypatch.setattr(SingleBiCGStab, "_multiply", lambda *_: np.full(5, np.nan))
     simulation.step()
-    assert kinds_of_solver(simulation) == ["single", "plain"]
+    assert kinds_of_solver(simulation) == [SINGLE, "mass"]

@@ -164,6 +164,11 @@ class Cells:
         highs = self.comm.allgather(self.vertices.max(axis=(0, 1), initial=-np.inf))
         return np.min(lows, axis=0), np.max(highs, axis=0)
 
+    @functools.cached_property
+    def extent(self) -> float:
+        """The longest side of that box. Ask for it on all ranks."""
+        return float(np.ptp(self.bounding_box(), axis=0).max())
+
     def sum_at_nodes(self, values: np.ndarray, cells: Any = slice(None)) -> np.ndarray:
         """Add values (cell, corner, ...) up at the owned nodes, over all ranks."""
         rows = self.local_nodes[cells].ravel()

@@ -1,1 +1,1 @@
-"""Preconditioners for the mass matrix of H, for stiff waves and for a stiff resistivity."""
+"""One file for each kind of step, all behind the class in base.py."""

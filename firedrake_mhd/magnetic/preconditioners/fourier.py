@@ -2,47 +2,48 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from ...discrete.geometry.box import Axis
+from ...discrete.geometry.box import Axis, box_axes
 from ...discrete.nodal import row_outers
 from ...discrete.spaces import FieldSpaces
-from ..operators.kernels.equations import KernelEquations
-from .box_matrix import BoxMatrix
-from .box_transform import BoxTransform, edge_places
+from ..coupling.kernel_equations import KernelEquations
+from ..records import StepData
+from .algebra.box_matrix import BoxMatrix
+from .algebra.box_transform import BoxTransform, edge_places
+from .base import Preconditioner
 
 # The other solvers' work grows with the Courant number, and equals that here at about this one.
 _COST = 6
 _DRIFT = 0.1  # The change of a coefficient at which the matrix is factorised again.
 
 
-class FourierPreconditioner:
+class FourierPreconditioner(Preconditioner):
     """Inverts the reduced Jacobian with its coefficients averaged over the planes of one axis.
 
     That axis may be graded, and have any boundaries at its ends. The other two must be periodic,
     or have conducting walls that the field runs along.
     """
 
-    def __init__(self, spaces: FieldSpaces, equations: KernelEquations, axes: list[Axis]) -> None:
-        self._spaces, self._equations, self._axes = spaces, equations, axes
-        cells = self._cells = spaces.cells
-        sums = np.zeros((cells.layout.size, 4))
-        planes = [axis.index(cells.vertices[..., k]) for k, axis in enumerate(axes)]
-        sums[cells.local_nodes] = np.stack([*planes, np.ones_like(planes[0])], axis=-1)
-        cells.layout.accumulate(sums)
-        self._planes = (sums[: cells.layout.owned, :3].T / sums[: cells.layout.owned, 3]).astype(
-            int
-        )
-        self._candidates = [k for k in range(3) if self._can_be_last(k)]
-        self._last, self._built_for = -1, -1
+    name = "fourier"
+    has_costly_iterations = True
+
+    def __init__(self, spaces: FieldSpaces, equations: KernelEquations) -> None:
+        self.krylov = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_max_it": 1000}
+        self._spaces, self._cells = spaces, spaces.cells
+        self._equations = equations
+        self._last = self._built_for = -1
         self._factorised: tuple[np.ndarray, float] | None = None
 
-    def pays(self, courant: float) -> bool:
-        """Whether it beats the other solvers in the step that has begun."""
-        equations = self._equations
-        field = equations.projection.at_nodes(equations.loops.field).T
+    def pays(self, data: StepData) -> bool:
+        equations, courant = self._equations, data.rates.alfven * data.dt
+        if 1 + courant < _COST or not self._candidates:
+            return False
+        field = equations.cross_field.at_nodes(equations.loops.field).T
         self._waves = field * np.sqrt(self._cells.lumped_mass[:, None] / equations.momentum.mass)
         work = {last: self._relative_work(last, courant) for last in self._candidates}
         self._last = min(work, key=work.__getitem__, default=-1)
@@ -51,30 +52,45 @@ class FourierPreconditioner:
         self._courant = courant
         return _COST * work.get(self._last, np.inf) < 1 + courant
 
-    def begin(self) -> None:
-        """Bring the factors up to date, after :meth:`pays`."""
+    def prepare(self, data: StepData) -> None:
         equations, cells = self._equations, self._cells
         if self._last != self._built_for:
             self._build()
-        stiffness = equations.permeability * equations.dt**2 / 4 * self._stiffness()
+        stiffness = equations.loops.permeability * data.dt**2 / 4 * self._stiffness()
         resistivity = cells.comm.allreduce(equations.loops.resistivity.sum()) / self._cell_count
-        diffusion = resistivity * equations.dt / 2
+        diffusion = resistivity * data.dt / 2
         if self._has_drifted(stiffness, diffusion):
             with PETSc.Log.Event("MHDStiffSetUp"):
                 self._matrix.factorise(stiffness, diffusion)
             self._factorised = stiffness, diffusion
 
-    def record(self, iterations: int) -> None:
-        """The coefficients tell when to factorise, so the iterations are of no use."""
-
     def apply(self, load: np.ndarray, out: np.ndarray) -> None:
-        """Approximately solve with the reduced Jacobian."""
         lines = self._matrix.solve(self._transform.forward(load * self._unit))
         np.multiply(self._transform.backward(lines), self._unit, out=out)
 
+    @functools.cached_property
+    def _axes(self) -> list[Axis]:
+        """None at all, unless the mesh is a box."""
+        return box_axes(self._cells) or []
+
+    @functools.cached_property
+    def _candidates(self) -> list[int]:
+        return [k for k in range(len(self._axes)) if self._can_be_last(k)]
+
+    @functools.cached_property
+    def _planes(self) -> np.ndarray:
+        """The numbers of each owned node's planes, as (axis, node)."""
+        cells = self._cells
+        sums = np.zeros((cells.layout.size, 4))
+        planes = [axis.index(cells.vertices[..., k]) for k, axis in enumerate(self._axes)]
+        sums[cells.local_nodes] = np.stack([*planes, np.ones_like(planes[0])], axis=-1)
+        cells.layout.accumulate(sums)
+        owned = sums[: cells.layout.owned].T
+        return (owned[:3] / owned[3]).astype(int)
+
     def _can_be_last(self, last: int) -> bool:
         """Whether the other two axes can be transformed."""
-        axes, boundary = self._axes, self._equations.boundary
+        axes, boundary = self._axes, self._equations.momentum.boundary
         others = [k for k in range(3) if k != last]
         if axes[last].periodic:
             return last == 2 and all(axis.periodic and axis.is_even for axis in axes)

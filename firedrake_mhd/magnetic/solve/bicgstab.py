@@ -18,9 +18,9 @@ from ...compiled.parloops import Program
 from ...discrete.geometry.layout import Layout
 from ...discrete.geometry.summation import Summation
 from ...discrete.matrices import Operator
-from ..operators.kernels.cell_loops import SPARE_DOFS
-from ..operators.kernels.equations import KernelEquations
-from ..operators.kernels.linearisation import Linearisation
+from ..coupling.cell_loops import SPARE_DOFS
+from ..coupling.kernel_equations import KernelEquations
+from ..coupling.linearisation import Linearisation
 
 _SPAN = 32
 _LEAST_RTOL = 1e-6  # Below it the recurrence's residual falls on, but not the true one.

@@ -1,204 +1,151 @@
-"""Which system and preconditioner a step gets: by the user's options, and by its stiffness."""
+"""Which solver a step gets: by the user's options, and by its stiffness."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
-from typing import Any, Literal
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ...discrete.geometry.box import box_axes
+from ...discrete.spaces import FieldSpaces
 from ...errors import StepRefused
-from ...state import State
-from ..operators.forms.equations import FormEquations
-from ..operators.forms.system import AssembledSystem
-from ..operators.interface import System, WaveRates
-from ..operators.kernels.equations import KernelEquations
-from ..operators.kernels.systems import ReducedSystem
-from ..operators.numbering import FieldNumbering
-from ..preconditioners.added_fields import AddedFieldPreconditioner
-from ..preconditioners.diffusion import Diffusion
-from ..preconditioners.fourier import FourierPreconditioner
-from ..preconditioners.mass import MassPreconditioner
-from ..preconditioners.stiff import (
-    GuideFieldPreconditioner,
-    StiffPreconditioner,
-    VelocityPreconditioner,
-)
+from ..coupling.form_equations import FormEquations
+from ..coupling.form_system import AssembledSystem
+from ..coupling.kernel_equations import KernelEquations
+from ..coupling.protocols import System
+from ..numbering import FieldNumbering
+from ..preconditioners.base import SHORT_RECURRENCE, Preconditioner
+from ..records import StepData
 from .bicgstab import SingleBiCGStab
 from .newton import Newton
+from .option_trial import try_options
 from .options import Options
-from .rehearsal import rehearse
 
-Upkept = StiffPreconditioner | FourierPreconditioner | AddedFieldPreconditioner
-Kind = Literal["single", "plain", "guide", "fourier", "stiff", "resistive", "ohm", "assembled"]
+Attempt = Callable[[Newton], None]
 
-# The Alfvén Courant numbers above which a preconditioner for the stiff limit pays for itself.
-_GUIDE_COURANT, _STIFF_COURANT, _HEXAHEDRAL_COURANT = 5, 12, 35
-_RESISTIVE = 4  # The same for η dt / h².
-_SHORT_RECURRENCE = {
-    "ksp_type": "bcgs",
-    "ksp_pc_side": "right",
-    "ksp_max_it": 2000,
-    "snes_max_linear_solve_fail": 2,  # After a breakdown, the next Newton iteration is a restart.
-}
-_SINGLE = {"ksp_max_it": 200, "snes_max_it": 6}
-_FLEXIBLE = {"ksp_type": "fgmres", "ksp_gmres_restart": 40, "ksp_max_it": 1000}
+_SINGLE_NEWTON_ITERATIONS = 6
 
 
-class SolverChoice:
-    """Builds each kind of solver when a step first needs it.
+class Solvers(ABC):
+    """The SNESes of one simulation.
 
     Attributes:
-        diffusion: For a large resistivity. The caller keeps it up to date.
+        built: Those that it has needed so far, by name.
     """
 
     def __init__(
-        self,
-        state: State,
-        numbering: FieldNumbering,
-        equations: KernelEquations | FormEquations,
-        mass: MassPreconditioner,
-        options: Options,
-        added: AddedFieldPreconditioner | None,
+        self, numbering: FieldNumbering, options: Options, all_defaults: list[Mapping[str, Any]]
     ) -> None:
-        self._added = added
-        spaces = self._spaces = state.spaces
-        self._state, self._numbering, self._options = state, numbering, options
-        self._equations, self._mass = equations, mass
-        # Assembled terms have no version in single precision.
-        is_plain = isinstance(equations, KernelEquations) and equations.added is None
-        self._mild: Kind = "single" if options.keeps_krylov and is_plain else "plain"
-        kinds: list[Kind] = ["assembled"] if options.needs_matrix else ["plain", "stiff"]
-        self._rehearsed = rehearse(options, spaces.cells.comm, [*map(self._defaults, kinds)])
-        self.diffusion = Diffusion(spaces, numbering, equations, *options.inner("resistive_"))
-        self._built: dict[Kind, tuple[Newton, Upkept | None]] = {}
-        self.get("assembled" if self._options.needs_matrix else self._mild)
+        self._numbering = numbering
+        self._options = options
+        self._tried = try_options(options, numbering.layout.comm, all_defaults)
+        self.built: dict[str, Newton] = {}
+
+    @abstractmethod
+    def solve(self, data: StepData, attempt: Attempt) -> Newton:
+        """Make an attempt at a step with the cheapest solver, and return the one that succeeded."""
 
     @property
     def iterations(self) -> np.ndarray:
         """The Newton and the Krylov iterations so far."""
-        return np.sum([newton.iterations for newton, _ in self._built.values()], axis=0)
+        return np.sum([newton.iterations for newton in self.built.values()], axis=0)
 
     def unused_options(self) -> list[str]:
         """The PETSc options, of the command line or `solver_parameters`, that nothing has used."""
-        used = (newton.used_options for newton, _ in self._built.values())
-        return self._options.unused(self._rehearsed.union(*used))
+        used = (newton.used_options for newton in self.built.values())
+        return self._options.unused(self._tried.union(*used))
 
-    def solve(self, rates: WaveRates, dt: float, attempt: Callable[[Newton], None]) -> Newton:
-        """Make an attempt at a step with the cheapest solver, and return the one that succeeded."""
-        kind = self._kind_for(rates, dt)
-        try:
-            return self._attempt(kind, attempt)
-        except StepRefused:
-            if kind != "single":
-                raise
-        before = self.iterations[0]
-        newton = self._attempt("plain", attempt)
+    def _newton(self, system: System, defaults: Mapping[str, Any], **keywords: Any) -> Newton:
+        chosen, prefix = self._options.chosen, self._options.prefix
+        return Newton(system, self._numbering, defaults, chosen, prefix, **keywords)
+
+
+class AssembledSolver(Solvers):
+    """The forms' system, with the preconditioner that the user's options name."""
+
+    def __init__(
+        self, numbering: FieldNumbering, equations: FormEquations, options: Options
+    ) -> None:
+        defaults = {"ksp_type": "gmres"}
+        if options.chosen.get("pc_type") == "lu" and PETSc.Sys.hasExternalPackage("mumps"):
+            defaults["pc_factor_mat_solver_type"] = "mumps"
+        super().__init__(numbering, options, [defaults])
+        self._only = self.built["assembled"] = self._newton(AssembledSystem(equations), defaults)
+
+    def solve(self, data: StepData, attempt: Attempt) -> Newton:
+        self._only.system.begin()
+        attempt(self._only)
+        return self._only
+
+
+class SolverChoice(Solvers):
+    """Takes the first preconditioner that pays, in single precision if it can.
+
+    The last one must always pay. Each solver is built when a step first needs it.
+    """
+
+    def __init__(
+        self,
+        spaces: FieldSpaces,
+        equations: KernelEquations,
+        preconditioners: Sequence[Preconditioner],
+        options: Options,
+    ) -> None:
+        distinct = {str(each.krylov): each.krylov for each in reversed(preconditioners)}
+        super().__init__(equations.loops.numbering, options, list(distinct.values()))
+        self._equations = equations
+        self._preconditioners = preconditioners
+        self._single_defaults = {
+            "ksp_max_it": SHORT_RECURRENCE["ksp_max_it"] if spaces.is_lowest_on_hexahedra else 200,
+            "snes_max_it": _SINGLE_NEWTON_ITERATIONS,
+        }
+        # Assembled terms have no version in single precision.
+        self._tries_single = options.keeps_krylov and equations.added is None
+        if self._single(preconditioners[-1]) is None:
+            self._double(preconditioners[-1])
+
+    def solve(self, data: StepData, attempt: Attempt) -> Newton:
+        chosen = next(each for each in self._preconditioners if each.pays(data))
+        if (single := self._single(chosen)) is not None:
+            with contextlib.suppress(StepRefused):
+                return _attempted(single, chosen, data, attempt)
+        double = self._double(chosen)
+        before = double.iterations[0]
+        _attempted(double, chosen, data, attempt)
         # If that was easy, the step is not to blame: the system is too ill-conditioned for floats.
-        if self.iterations[0] - before < _SINGLE["snes_max_it"]:
-            self._mild = "plain"
-        return newton
+        if single is not None and double.iterations[0] - before < _SINGLE_NEWTON_ITERATIONS:
+            self._tries_single = False
+        return double
 
-    def get(self, kind: Kind) -> tuple[Newton, Upkept | None]:
-        """The solver, and its preconditioner if that needs upkeep."""
-        if kind not in self._built:
-            (system, stiff), options = self._system(kind), self._options
-            krylov = None
-            if kind == "single":
-                assert isinstance(self._equations, KernelEquations)
-                krylov = SingleBiCGStab(self._equations, *self._mass.unscaled())
-            newton = Newton(
-                system,
-                self._numbering,
-                self._defaults(kind),
-                options.chosen,
-                options.prefix,
-                krylov,
-                is_dear=kind in ("stiff", "fourier", "ohm"),
-            )
-            self._built[kind] = newton, stiff
-        return self._built[kind]
-
-    def _kind_for(self, rates: WaveRates, dt: float) -> Kind:
-        if self._options.needs_matrix:
-            return "assembled"
-        alfven, along = rates.alfven * dt, rates.along * dt
-        if "pc_type" in self._options.chosen:
-            return self._mild
-        if self._added is not None and self._added.pays(alfven):
-            return "ohm"
-        # The condition numbers that are left are about alfven² / diffusion, or else diffusion.
-        if rates.diffusion * dt > max(_RESISTIVE, alfven):
-            return "resistive"
-        if alfven < _GUIDE_COURANT:
-            return self._mild
-        if self._spaces.cells.dimension == 2 and along < min(_GUIDE_COURANT, alfven / 2):
-            return "guide"
-        if self._fourier is not None and self._fourier.pays(alfven):
-            return "fourier"
-        return "stiff" if alfven > self._stiff_courant() else self._mild
-
-    def _stiff_courant(self) -> float:
-        if not self._spaces.is_lowest_on_hexahedra or self._options.chooses("stiff_"):
-            return _STIFF_COURANT
-        # The velocity's matrix lacks the correction, which changes these elements' coupling most.
-        assert isinstance(self._equations, KernelEquations)
-        return np.inf if self._equations.corrected else _HEXAHEDRAL_COURANT
-
-    @functools.cached_property
-    def _fourier(self) -> FourierPreconditioner | None:
-        if not self._spaces.is_lowest_on_hexahedra or self._options.chooses("stiff_"):
+    def _single(self, preconditioner: Preconditioner) -> Newton | None:
+        if not self._tries_single:
             return None
-        assert isinstance(self._equations, KernelEquations)
-        axes = box_axes(self._spaces.cells)
-        return FourierPreconditioner(self._spaces, self._equations, axes) if axes else None
+        name = f"{preconditioner.name} in single precision"
+        if name not in self.built and (version := preconditioner.in_single_precision()):
+            krylov = SingleBiCGStab(self._equations, *version)
+            system = preconditioner.system(self._equations)
+            self.built[name] = self._newton(system, self._single_defaults, krylov=krylov)
+        return self.built.get(name)
 
-    def _attempt(self, kind: Kind, attempt: Callable[[Newton], None]) -> Newton:
-        newton, stiff = self.get(kind)
-        newton.system.begin()
-        if stiff is not None:
-            stiff.begin()
-        before = newton.iterations[1]
-        attempt(newton)
-        if stiff is not None:
-            stiff.record(newton.iterations[1] - before)
-        return newton
+    def _double(self, preconditioner: Preconditioner) -> Newton:
+        if preconditioner.name not in self.built:
+            self.built[preconditioner.name] = self._newton(
+                preconditioner.system(self._equations),
+                preconditioner.krylov,
+                has_costly_iterations=preconditioner.has_costly_iterations,
+            )
+        return self.built[preconditioner.name]
 
-    def _defaults(self, kind: Kind) -> dict[str, Any]:
-        chosen = self._options.chosen
-        if kind == "assembled":
-            if chosen.get("pc_type") == "lu" and PETSc.Sys.hasExternalPackage("mumps"):
-                return {"ksp_type": "gmres", "pc_factor_mat_solver_type": "mumps"}
-            return {"ksp_type": "gmres"}
-        if kind in ("stiff", "ohm") or (kind == "guide" and "stiff_ksp_type" in chosen):
-            fixed = self._options.needs_fixed_preconditioner
-            return {**_FLEXIBLE, "ksp_type": "gmres"} if fixed else _FLEXIBLE
-        if kind == "fourier":
-            return {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_max_it": 1000}
-        if kind == "single" and self._spaces.is_lowest_on_hexahedra:
-            return {**_SINGLE, "ksp_max_it": _SHORT_RECURRENCE["ksp_max_it"]}
-        return _SINGLE if kind == "single" else _SHORT_RECURRENCE
 
-    def _system(self, kind: Kind) -> tuple[System, Upkept | None]:
-        equations = self._equations
-        if isinstance(equations, FormEquations):
-            return AssembledSystem(equations), None
-        if kind in ("single", "plain"):
-            return ReducedSystem(equations, self._mass.apply), None
-        if kind == "fourier":
-            assert self._fourier is not None
-            return ReducedSystem(equations, self._fourier.apply), self._fourier
-        if kind == "ohm":
-            assert self._added is not None
-            return ReducedSystem(equations, self._added.apply), self._added
-        if kind == "resistive":
-            return ReducedSystem(equations, self.diffusion.precondition), None
-        parts = (self._spaces, self._state, equations, self._mass, *self._options.inner("stiff_"))
-        if kind == "guide":
-            guide = GuideFieldPreconditioner(*parts)
-            return ReducedSystem(equations, guide.apply), guide
-        stiff = VelocityPreconditioner(*parts)
-        return stiff.system, stiff
+def _attempted(
+    newton: Newton, preconditioner: Preconditioner, data: StepData, attempt: Attempt
+) -> Newton:
+    newton.system.begin()
+    preconditioner.prepare(data)
+    before = newton.iterations[1]
+    attempt(newton)
+    preconditioner.record(newton.iterations[1] - before)
+    return newton

@@ -12,8 +12,8 @@ from ...discrete.matrices import Operator, Shell
 from ...errors import SetupError, SolverError, StepRefused
 from ...support.heap import weakly
 from ...support.petsc_errors import cause_of
-from ..operators.interface import System
-from ..operators.numbering import FieldNumbering
+from ..coupling.protocols import System
+from ..numbering import FieldNumbering
 from .options import Inserted
 from .past_steps import Compact
 
@@ -29,7 +29,7 @@ _WANDERING = ("snes_type", "snes_linesearch_", "npc_")
 _ROUND_OFF = 4e-16
 # A first residual below this, as in a pulse's far tail, is left: its square would soon underflow.
 _UNSOLVABLE = 1e-100
-# Where iterations are dear, a step that changes next to nothing stops at the smaller of these
+# Where iterations are costly, a step that changes next to nothing stops at the smaller of these
 # shares of its change and of the field. That is all that accuracy and conservation need.
 _LEAST_DIGITS, _CONSERVED = 1e-4, 2e-11
 _Reason = PETSc.SNES.ConvergedReason
@@ -78,8 +78,8 @@ class Newton:
     perturbation of a huge field. The residual must also be small at every point, compared with
     the field, since that is what bounds the weak divergence.
 
-    `krylov` is the context of a Python KSP, to take the place of PETSc's own. `is_dear` says that
-    the linear solves are stiff.
+    `krylov` is the context of a Python KSP, to take the place of PETSc's own. With
+    `has_costly_iterations`, it spares digits that neither accuracy nor conservation needs.
 
     Attributes:
         unknowns: The first guess before :meth:`solve`, and the solution after it.
@@ -95,7 +95,7 @@ class Newton:
         chosen: Mapping[str, Any],
         prefix: str,
         krylov: Any = None,
-        is_dear: bool = False,
+        has_costly_iterations: bool = False,
     ) -> None:
         self.system, self._comm = system, numbering.layout.comm
         self._to_pointwise = numbering.to_pointwise
@@ -109,7 +109,7 @@ class Newton:
             snes.ksp.setPythonContext(krylov)
         self._inserted = Inserted(with_defaults(defaults, chosen), prefix)
         self._adapts_ksp = not {"ksp_rtol", "snes_ksp_ew"} & {*chosen}
-        self._spares_digits = is_dear and "snes_rtol" not in chosen
+        self._spares_digits = has_costly_iterations and "snes_rtol" not in chosen
         # Other methods than the default can have evaluated a trial point last.
         self._wanders = any(name.startswith(_WANDERING) for name in chosen)
         self._has_stol = "snes_stol" in chosen

@@ -21,7 +21,9 @@ class Compact:
 
 
 @dataclass(frozen=True)
-class _Step:
+class SolvedStep:
+    """A step's scaled change of H, and the residual that it left."""
+
     start: float
     dt: float
     change: Compact
@@ -32,11 +34,7 @@ class PastSteps:
     """The last two steps' changes of H, and the residuals that they left."""
 
     def __init__(self) -> None:
-        self._steps: list[_Step] = []
-
-    def rewind(self, time: float) -> None:
-        """Drop a step that started at this time: the next one is its retry."""
-        self._steps = [step for step in self._steps if step.start < time]
+        self._steps: list[SolvedStep] = []
 
     def extrapolate(self, time: float, dt: float, guess: np.ndarray) -> None:
         """Add the change that the last two steps predict, if there are two."""
@@ -51,7 +49,6 @@ class PastSteps:
         """The last residual. A step makes up for it, so the weak divergence does not add up."""
         return self._steps[-1].residual if self._steps else None
 
-    def record(self, time: float, dt: float, change: np.ndarray, residual: np.ndarray) -> None:
-        """Keep a step that has been solved."""
-        del self._steps[:-1]
-        self._steps.append(_Step(time, dt, Compact(change), Compact(residual)))
+    def record(self, step: SolvedStep) -> None:
+        """Keep a step that has been accepted."""
+        self._steps = [*self._steps[-1:], step]

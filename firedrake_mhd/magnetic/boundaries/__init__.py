@@ -1,0 +1,1 @@
+"""What inflows, outflows and moving walls add to the force and to the induction."""

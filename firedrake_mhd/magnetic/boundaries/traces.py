@@ -1,0 +1,75 @@
+"""The values of the kernels' arrays at the points of some facets."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...discrete.boundary.nodes import BoundaryNodes
+from ...discrete.boundary.states import BoundaryState
+from ...discrete.field_basis import field_basis
+from ...discrete.nodal import widened
+from ...discrete.spaces import FieldSpaces
+from ..coupling.cell_loops import CellLoops
+from .facet_rules import facet_degree
+
+
+class Trace:
+    """Takes the kernels' arrays to three components at the facets' points, and back."""
+
+    def __init__(
+        self, spaces: FieldSpaces, loops: CellLoops, boundary: BoundaryNodes, flags: np.ndarray
+    ) -> None:
+        cells, d = spaces.cells, spaces.cells.dimension
+        points = self.points = boundary.facets.points(flags, facet_degree(spaces))
+        self.weights = points.weights.reshape(-1, 1)
+        self.normals = widened(points.normals, 3).reshape(-1, 3)
+        self._nodes = cells.dofs(cells.nodal_space)[points.cells]
+        basis = np.array([field_basis(spaces, on_side)[0] for on_side in points.reference_points])
+        basis = basis[points.sides]
+        if d > 1:
+            basis[..., :d] = basis[..., :d] @ np.linalg.inv(points.jacobians)
+        if spaces.power:
+            radii = np.einsum("fqv,fv->fq", points.shapes, cells.vertices[points.cells, :, 0])
+            basis[..., 2] *= spaces.across(radii)[..., None]
+        self.field = _Restriction(basis, loops.numbering.dofs[points.cells])
+        count = spaces.components
+        shapes = np.einsum("fqv,ck->fqvck", points.shapes, np.eye(count, 3))
+        columns = cells.local_nodes[points.cells][..., None] * count + np.arange(count)
+        width = len(cells.corners) * count
+        self.nodal = _Restriction(
+            shapes.reshape(*shapes.shape[:2], width, 3), columns.reshape(-1, width), count
+        )
+
+    def given(self, state: BoundaryState) -> tuple[np.ndarray, ...]:
+        """A boundary state's density, velocity, pressure and field at the points."""
+        values = self.points.shapes @ state.function.dat.data_ro_with_halos[self._nodes]
+        values = values.reshape(-1, values.shape[-1])
+        count = values.shape[1] // 2 - 1
+        density, velocity, pressure, field = np.hsplit(values, [1, count + 1, count + 2])
+        return density, widened(velocity, 3), pressure, widened(field, 3)
+
+    def power(self, electric: np.ndarray, loops: CellLoops) -> float:
+        """The energy over μ that a weighted n × E lets in per time, at the midpoint's field."""
+        values = self.field.values
+        return -np.vdot(electric, values(loops.field) + values(loops.increment) / 2).item()
+
+
+class _Restriction:
+    def __init__(self, basis: np.ndarray, columns: np.ndarray, count: int = 0) -> None:
+        from scipy import sparse  # Slow to import, and periodic problems do without.
+
+        facet, point, dof, component = np.nonzero(basis)
+        entries, used = np.unique(columns[facet, dof], return_inverse=True)
+        rows = (facet * basis.shape[1] + point) * 3 + component
+        shape = (basis.shape[0] * basis.shape[1] * 3, len(entries))
+        self._used = np.divmod(entries, count) if count else entries
+        self._matrix: Any = sparse.csr_array((basis[basis != 0], (rows, used)), shape=shape)
+        self._transpose = self._matrix.T.tocsr()
+
+    def values(self, array: np.ndarray) -> np.ndarray:
+        return (self._matrix @ array[self._used]).reshape(-1, 3)
+
+    def add_tested(self, values: np.ndarray, array: np.ndarray) -> None:
+        array[self._used] += self._transpose @ values.ravel()

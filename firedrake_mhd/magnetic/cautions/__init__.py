@@ -1,0 +1,1 @@
+"""The warnings of the magnetic step, and what they measure."""

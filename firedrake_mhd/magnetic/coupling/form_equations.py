@@ -1,0 +1,230 @@
+"""The equations of one magnetic step, assembled from the forms."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.assemble import get_assembler
+
+from ...discrete.matrices import sparse_matrix
+from ...discrete.nodal import row_dots, row_products, vertex_measure
+from ...discrete.problem import DiscreteProblem
+from ...state import State
+from .. import forms
+from ..equilibrium import EquilibriumForces, equilibrium_forces
+from ..locking.corrected_forms import AssembledCorrection
+from ..locking.cross_field_forms import AssembledCrossField
+from ..locking.shares import correction_share, cross_field_share, is_strong
+from ..numbering import FieldNumbering
+from ..ohms_law.electric_fields import OhmsLaw
+from ..ohms_law.ringing import rings
+from ..records import Outcome, StepData
+from .nodal_momentum import NodalMomentum
+from .protocols import System
+from .step_forms import StepForms
+
+
+class FormEquations:
+    """Vectors here have the owned rows of the velocity and then those of H, and are not scaled.
+
+    Attributes:
+        rows: Where those two lie.
+        is_strong: Whether the field is so strong that this step has a P.
+        correction_share: Its nodes' shares of the correction along the edges, or None.
+        middle: The midpoint velocity, as of the last :meth:`residual`.
+        reaction: Minus the impulse of the Lorentz force then, before the projection.
+    """
+
+    def __init__(
+        self,
+        problem: DiscreteProblem,
+        state: State,
+        numbering: FieldNumbering,
+        law: OhmsLaw,
+        equilibrium: list[fd.Function] | None,
+    ) -> None:
+        spaces = self._spaces = state.spaces
+        cells = self._cells = spaces.cells
+        self._problem, self._state = problem, state
+        self._numbering = numbering
+        self.permeability = problem.permeability
+        self.momentum, self._law = NodalMomentum(problem.boundary), law
+        step = self.forms = StepForms(problem, spaces, law, equilibrium)
+        split = spaces.components * len(cells.lumped_mass)
+        self.rows = {"velocity": slice(0, split), "magnetic": slice(split, split + numbering.owned)}
+        self._assemblers: dict[Any, Any] = {}
+        self._cell_rows = cells.dofs(step.stated.function_space())[:, 0]
+        # On cells that are not affine, these are not quite the lumped masses.
+        weights = fd.TestFunction(cells.nodal_space) * vertex_measure(cells.mesh)
+        self._vertex_weights = self._assembled(weights)
+
+        dx, diagonal = spaces.dx, np.empty(numbering.owned)
+        masses = (
+            forms.mass(spaces.alone(k, fd.TrialFunction), spaces.alone(k, fd.TestFunction), dx)
+            for k in range(len(spaces.parts))
+        )
+        numbering.read([fd.assemble(mass, diagonal=True) for mass in masses], diagonal)
+        self.scale = numbering.free / np.sqrt(diagonal)
+
+        self._equilibrium: EquilibriumForces | None = None
+        self._equilibrium_field: np.ndarray | None = None
+
+    def balance(self, equilibrium: list[fd.Function]) -> None:
+        self._set_old_field(equilibrium)
+        self._equilibrium_field = self._old_field
+        self.forms.dt.assign(1)
+        rates = np.add(*self._rates(np.zeros(self.rows["magnetic"].stop)))
+        force = -self._nodal(rates) / self.permeability
+        self._equilibrium = equilibrium_forces(self._problem, self._spaces, equilibrium, force)
+
+    @functools.cached_property
+    def cross_field(self) -> AssembledCrossField:
+        """The nodes' P, as of the last :meth:`residual`."""
+        space = self.forms.change.function_space()
+        return AssembledCrossField(self._spaces, space, self._vertex_weights)
+
+    @functools.cached_property
+    def correction(self) -> AssembledCorrection:
+        """The correction along the edges, as of the last :meth:`residual`."""
+        return AssembledCorrection(self._spaces, self.cross_field, self._equilibrium_field)
+
+    def begin(self, data: StepData) -> None:
+        step, self._data = self.forms, data
+        self._duration = self.permeability * data.dt
+        step.dt.assign(data.dt)
+        self._set_old_field(self._state.field_parts)
+        step.old_velocities[0].dat.data_wo[:] = data.velocity
+        for name in ("stated", "artificial", "smoothness"):
+            getattr(step, name).dat.data_wo[self._cell_rows] = getattr(data, name)
+        for _, inflow in self.momentum.boundary.inflows:
+            inflow.move_to(data.time + data.dt / 2)
+            if self._cells.dimension > 1:
+                inflow.excess().update()
+        for _, wall in self.momentum.boundary.wall_states:
+            wall.move_to(data.time + data.dt / 2)
+        count = self._spaces.components
+        drag = None if step.drag is None else self._assembled(step.drag).reshape(-1, count, count)
+        self.momentum.begin(data.density, data.velocity, drag, data.dt)
+        step.density.dat.data_wo[:] = self.momentum.mass[:, 0] / self._vertex_weights
+
+        self.is_strong = is_strong(self._cells.dimension, data.rates)
+        self.correction_share: np.ndarray | None = None
+        if self.is_strong:
+            nodal = self.cross_field.at_nodes(self._old_field)
+            alfven = nodal * np.sqrt(self.permeability / data.density)[:, None]
+            self._share = cross_field_share(np.sqrt(row_dots(alfven, alfven)), data.rates)
+            self.correction_share = correction_share(self._spaces, alfven, data.rates)
+            self.cross_field.move_to(self._share, self._old_field)
+        step.old_velocities[1].dat.data_wo[:] = self._projected(data.velocity)
+
+    def residual(self, change: np.ndarray) -> np.ndarray:
+        """Inertia less impulse at the nodes, without their boundary, and H's equation."""
+        velocity, magnetic = self.rows.values()
+        if self.is_strong:
+            self.cross_field.move_to(self._share, self._old_field + change[magnetic] / 2)
+        self.middle = self._data.velocity + self._nodal(change) / 2
+        self._seen = self._projected(self.middle)
+        in_cells, self._on_facets = self._rates(np.r_[self._seen.ravel(), change[magnetic]])
+        rates = in_cells + self._on_facets
+        self.reaction, pushed = self._nodal(rates).copy(), 0.0
+        if self._equilibrium is not None:
+            self.reaction += self._duration * self._equilibrium.force_error
+            pushed = self._duration * self._equilibrium.true_force
+        self._impulse = -(self._projected(self.reaction, forces=True) + pushed)
+        self._equilibrium_power = 0.0
+        if self.correction_share is not None:
+            midpoint = self._old_field + change[magnetic] / 2
+            force, induction, self._equilibrium_power = self.correction.rates(
+                self.correction_share, self.middle, midpoint
+            )
+            self._impulse += self._duration * force
+            rates[magnetic] += self._data.dt * induction
+        if self._law.turning is not None:
+            rates[magnetic] += self._data.dt * self._law.turning_at(change[magnetic]).rate()
+        rates[velocity] = -self._impulse.ravel()
+        return self._inertia(change) + rates
+
+    def turning_derivative(self) -> Any:
+        """That of the terms at the nodes, for the last :meth:`residual`: a new matrix, or None."""
+        if self._law.turning is None:
+            return None
+        comm, rows = self._cells.comm, self.rows["magnetic"]
+        count, columns = self._numbering.owned, np.arange(rows.start, rows.stop)
+        columns += comm.exscan(rows.stop) or 0
+        picked = sparse_matrix(
+            comm, (count, rows.stop), np.ones(count, int), columns, np.ones(count)
+        )
+        return self._law.turning.derivative().ptap(picked)
+
+    def old_force(self) -> np.ndarray:
+        self.residual(np.zeros(self.rows["magnetic"].stop))
+        return self._impulse / self._duration
+
+    def outcome(self, system: System, solution: np.ndarray) -> Outcome:
+        velocity, magnetic = self.rows.values()
+        change, field_change = system.velocity_change(solution), self.scale * solution[magnetic]
+        energies = self._duration * self._assembled(self.forms.powers).reshape(-1, 4)
+        heats = energies[:, :2] / self._cells.lumped_mass[:, None]
+        _, artificial, smooth, work = energies.sum(axis=0)
+        if (forces := self._equilibrium) is not None:
+            power = np.vdot(forces.force_error, self._seen) + np.vdot(
+                forces.true_force, self.middle
+            )
+            work -= self._duration * (power + self._equilibrium_power)
+        entered = self.momentum.boundary_work(self._data.velocity, change, self._impulse)
+        entered -= self._on_facets[velocity] @ self._seen.ravel()
+        midpoint = self._old_field + field_change / 2
+        entered -= self.permeability * self._on_facets[magnetic] @ midpoint
+        return Outcome(
+            velocity_change=change,
+            field_change=field_change,
+            heat=heats.sum(axis=1),
+            stated_heat=heats[:, 0] if rings(self._data) else None,
+            entered=entered,
+            artificial_heat=artificial,
+            smooth_heat=smooth,
+            equilibrium_work=work,
+        )
+
+    def apply_mass(self, change: np.ndarray, out: np.ndarray) -> None:
+        velocity, magnetic = self.rows.values()
+        whole = np.r_[np.zeros(velocity.stop), self.scale * change]
+        out[:] = self.scale * self._inertia(whole)[magnetic]
+
+    def _set_old_field(self, parts: list[fd.Function]) -> None:
+        for own, part in zip(self.forms.old_field, parts, strict=True):
+            own.dat.data_wo[:] = part.dat.data_ro
+        self._old_field = self._numbering.read(parts, np.empty(self._numbering.owned))
+
+    def _inertia(self, change: np.ndarray) -> np.ndarray:
+        with self.forms.change.dat.vec_wo as vector:
+            vector.array[:] = change
+        return self._assembled(self.forms.inertia)
+
+    def _rates(self, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        step = self.forms
+        with step.seen.dat.vec_wo as vector:
+            vector.array[:] = seen
+        if step.normal_field is not None:
+            step.normal_field.update()
+        has_facets = not step.on_open_facets.empty()
+        on_facets = self._assembled(step.on_open_facets) if has_facets else np.zeros_like(seen)
+        return self._assembled(step.in_cells), on_facets
+
+    def _assembled(self, form: Any) -> np.ndarray:
+        if form not in self._assemblers:
+            self._assemblers[form] = get_assembler(form)
+        with self._assemblers[form].assemble().dat.vec_ro as vector:
+            return vector.array_r.copy()
+
+    def _nodal(self, vector: np.ndarray) -> np.ndarray:
+        return vector[self.rows["velocity"]].reshape(-1, self._spaces.components)
+
+    def _projected(self, vectors: np.ndarray, forces: bool = False) -> np.ndarray:
+        if not self.is_strong:
+            return vectors
+        blocks = self.cross_field.blocks
+        return row_products(blocks.swapaxes(1, 2) if forces else blocks, vectors)

@@ -1,0 +1,211 @@
+"""The equations of one magnetic step, evaluated by the kernels."""
+
+from __future__ import annotations
+
+import functools
+
+import firedrake as fd
+import numpy as np
+
+from ...compiled.batches import clear
+from ...discrete.problem import DiscreteProblem
+from ...state import State
+from ..boundaries.facet_terms import FacetTerms
+from ..equilibrium import EquilibriumForces, equilibrium_forces
+from ..locking.corrected_coupling import CorrectedCoupling
+from ..locking.cross_field import CrossField
+from ..locking.shares import can_be_corrected
+from ..ohms_law.added_terms import AddedTerms
+from ..ohms_law.ringing import rings
+from ..records import Outcome, StepData
+from .cell_loops import CellLoops, Power
+from .nodal_momentum import NodalMomentum
+from .protocols import System
+
+
+class KernelEquations:
+    """The :class:`Equations`, in cells and on facets, with ghosts taken care of.
+
+    Attributes:
+        data: The step that has begun.
+        loops: The kernels. Their arrays hold the state of the last residual.
+        facets: The terms on the boundary.
+        cross_field: The nodes' P.
+        corrected: This step's correction along the edges, or None.
+        added: The other electric fields of Ohm's law, or None.
+    """
+
+    def __init__(
+        self, problem: DiscreteProblem, state: State, loops: CellLoops, added: AddedTerms | None
+    ) -> None:
+        self.scale = loops.scale
+        self.momentum = NodalMomentum(problem.boundary)
+        self.loops = loops
+        self.facets = FacetTerms(state.spaces, loops, problem.boundary)
+        self.cross_field = CrossField(state.spaces, loops)
+        self.corrected: CorrectedCoupling | None = None
+        self.added = added
+        self._problem, self._state = problem, state
+        self._equilibrium: EquilibriumForces | None = None
+        self._equilibrium_field: np.ndarray | None = None
+        self._nodes, self._dofs = loops.cells.layout, loops.numbering.layout
+        self._force = loops.force[: self._nodes.owned]
+        self._velocity = loops.velocity[: self._nodes.owned]
+        self._increment = loops.increment[: self._dofs.owned]
+
+    def balance(self, equilibrium: list[fd.Function]) -> None:
+        loops, spaces = self.loops, self._state.spaces
+        self._dofs.update(loops.numbering.read(equilibrium, loops.field))
+        clear(loops.velocity)
+        if self.facets.outflow is not None:
+            self.facets.outflow.begin(0.0)
+        force = self.old_force()
+        if can_be_corrected(spaces):
+            self._equilibrium_field = loops.field[: self._dofs.owned].copy()
+        loops.equilibrium_current[:] = loops.point_current
+        self._equilibrium = equilibrium_forces(self._problem, spaces, equilibrium, force)
+
+    def begin(self, data: StepData) -> None:
+        self.data = data
+        loops, outflow = self.loops, self.facets.outflow
+        loops.numbers.tau = data.dt
+        self._dofs.update(loops.numbering.read(self._state.field_parts, loops.field))
+        np.add(data.stated, data.artificial, out=loops.resistivity)
+        loops.stated_resistivity[:] = data.stated
+        loops.artificial_resistivity[:] = data.artificial
+        loops.smoothness[:] = data.smoothness
+        if outflow is not None:
+            self._velocity[:] = data.velocity
+            self._nodes.update(loops.velocity)
+        self.facets.begin(data.time + data.dt / 2)
+        drag = None if outflow is None else outflow.drag()
+        self.momentum.begin(data.density, data.velocity, drag, data.dt)
+        self.cross_field.begin(data.density, data.rates)
+        corrects = self.cross_field.correction_share is not None
+        self.corrected = self._corrected_coupling if corrects else None
+        if outflow is not None and self.cross_field.active:
+            self.cross_field.apply(self._velocity)
+            self._nodes.update(loops.velocity)
+            outflow.also_upwind()
+
+    def old_force(self) -> np.ndarray:
+        return self.force(np.zeros_like(self._increment)).copy()
+
+    def force(self, change: np.ndarray) -> np.ndarray:
+        """The owned nodes' force over μ at the midpoint of a scaled change, until the next call."""
+        self._load(change)
+        clear(self.loops.force)
+        self.loops.lorentz_force()
+        if self.facets.outflow is not None:
+            self.facets.outflow.add_force()
+        self._nodes.accumulate(self.loops.force)
+        if self._equilibrium is not None:
+            self._force -= self._equilibrium.force_error
+        if self.cross_field.active:
+            self.cross_field.move_to(self._increment)
+            self.cross_field.project_force(self._force)
+        if self.corrected is not None:
+            old = self.loops.field[: self._dofs.owned]
+            self._force += self.corrected.force(old + self._increment / 2)
+        if self._equilibrium is not None:
+            self._force -= self._equilibrium.true_force
+        return self._force
+
+    def induction(self, velocity_change: np.ndarray, out: np.ndarray) -> None:
+        """The scaled residual of H's equation, for the change of the last :meth:`force`."""
+        np.multiply(velocity_change, 0.5, out=self._velocity)
+        self._velocity += self.data.velocity
+        if self.cross_field.active:
+            self.cross_field.project_velocity(self._velocity)
+        self._nodes.update(self.loops.velocity)
+        self._integrate()
+        self.facets.add_induction()
+        self._unload(out)
+        if self.corrected is not None:
+            velocity = self.cross_field.unprojected_velocity.T
+            out += self.data.dt * self.scale * self.corrected.induction(velocity)
+        if self.added is not None:
+            out += self.data.dt * self.scale * self.added.residual(self._increment)
+
+    def outcome(self, system: System, solution: np.ndarray) -> Outcome:
+        change, stated_heat = system.velocity_change(solution), None
+        if rings(self.data):
+            clear(self.loops.artificial_resistivity)
+            stated_heat = self._heat()
+            self.loops.artificial_resistivity[:] = self.data.artificial
+        heat = self._heat()
+        powers = self.loops.powers.sum(axis=1)
+        return Outcome(
+            velocity_change=change,
+            field_change=self._increment,
+            heat=heat,
+            stated_heat=stated_heat,
+            entered=self._energy_entered(change),
+            artificial_heat=self._duration * powers[Power.ARTIFICIAL_HEAT],
+            smooth_heat=self._duration * powers[Power.SMOOTH_HEAT],
+            equilibrium_work=self._equilibrium_work(change, powers[Power.EQUILIBRIUM_WORK]),
+        )
+
+    def apply_mass(self, change: np.ndarray, out: np.ndarray) -> None:
+        numbers = self.loops.numbers
+        dt, numbers.tau = numbers.tau, 0.0
+        self._load(change)
+        self._integrate()
+        self._unload(out)
+        numbers.tau = dt
+
+    def change_squared(self) -> float:
+        """This rank's share of the squared norm of the last change of H.
+
+        The scaled vector's own norm is too large by the cells' aspect ratio.
+        """
+        return float(self.loops.change_squared.sum())
+
+    @property
+    def _duration(self) -> float:
+        """Takes a power over μ to the step's energy."""
+        return self.loops.permeability * self.data.dt
+
+    @functools.cached_property
+    def _corrected_coupling(self) -> CorrectedCoupling:
+        return CorrectedCoupling(self._state.spaces, self.cross_field, self._equilibrium_field)
+
+    def _heat(self) -> np.ndarray:
+        """The Joule heat per volume at the owned nodes, for the last residual."""
+        loops = self.loops
+        clear(loops.heat)
+        clear(loops.powers)
+        loops.joule_heat()
+        self._nodes.accumulate(loops.heat)
+        return self._duration * loops.heat[: self._nodes.owned] / loops.cells.lumped_mass
+
+    def _equilibrium_work(self, change: np.ndarray, resistive_power: float) -> float:
+        """This rank's share of the energy that subtracting the equilibrium's terms adds."""
+        if (forces := self._equilibrium) is None:
+            return 0.0
+        power = np.vdot(forces.force_error, self._velocity)
+        power += np.vdot(forces.true_force, self.data.velocity + change / 2)
+        if self.corrected is not None:
+            power += self.corrected.equilibrium_power()
+        return self._duration * (resistive_power - power)
+
+    def _energy_entered(self, velocity_change: np.ndarray) -> float:
+        """This rank's share of the energy that crossed the boundary, for the last residual."""
+        if not (self.facets or self.momentum.boundary.inflows):
+            return 0.0
+        impulse = self._duration * self._force
+        work = self.momentum.boundary_work(self.data.velocity, velocity_change, impulse)
+        return work + self._duration * self.facets.power()
+
+    def _load(self, change: np.ndarray) -> None:
+        np.multiply(change, self.scale, out=self._increment)
+        self._dofs.update(self.loops.increment)
+
+    def _integrate(self) -> None:
+        clear(self.loops.result)
+        clear(self.loops.change_squared)
+        self.loops.induction_residual()
+
+    def _unload(self, out: np.ndarray) -> None:
+        self._dofs.accumulate(self.loops.result)
+        np.multiply(self.loops.result[: self._dofs.owned], self.scale, out=out)

@@ -1,0 +1,1 @@
+"""A weakly divergence-free H from the user's, since the scheme keeps the divergence."""

@@ -1,0 +1,57 @@
+"""Between the L2 projection of a field and its interpolant.
+
+The projection keeps a force-free field in far better balance. But on an irregular mesh it has a
+false current of the size of h times the field's second derivatives, and that sets a strong
+current-free field moving. The interpolant's current is the true one's average. So a field takes as
+much of the projection as its current's share of its gradient warrants.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from ...discrete.spaces import FieldSpaces
+from ...model.calculus import lifted
+
+# From this share of |curl H|² in |grad H|² on, the projection is kept whole. Without boundaries,
+# the share is 1.
+_MOSTLY_CURRENT = 0.25
+
+
+def remove_false_current(
+    field: list[fd.Function], given: Any, spaces: FieldSpaces, free: np.ndarray
+) -> None:
+    """Move a projected field towards the interpolant of `given`, its part along the mesh."""
+    cells, dx = spaces.cells, spaces.dx
+    vector = spaces.as_vector(field)
+    nodal = fd.Function(cells.nodal_vectors(spaces.components))
+    moments = fd.assemble(fd.inner(vector, fd.TestFunction(nodal.function_space())) * dx)
+    nodal.dat.data_wo[:] = moments.dat.data_ro / cells.lumped_mass[:, None]
+    gradient = fd.assemble(fd.inner(fd.grad(nodal), fd.grad(nodal)) * dx)
+    is_uniform = gradient * cells.spacing**2 <= 1e-26 * fd.assemble(fd.inner(nodal, nodal) * dx)
+    current = cells.geometry.mirrored_curl(lifted(vector))
+
+    def kept() -> float:
+        return min(1.0, fd.assemble(fd.inner(current, current) * dx) / (_MOSTLY_CURRENT * gradient))
+
+    if is_uniform or kept() == 1:
+        return
+    projection = field[0].dat.data_ro.copy()
+    interpolant = _interpolant(given, spaces) * free
+    # A field that is singular on an edge has no interpolant.
+    if np.isfinite(cells.comm.allreduce(interpolant.sum())):
+        field[0].dat.data_wo[:] = interpolant
+        share = kept()
+        field[0].dat.data[:] += share * (projection - interpolant)
+
+
+def _interpolant(given: Any, spaces: FieldSpaces) -> np.ndarray:
+    """From moments by a fine rule. The elements' own rules would leave a current."""
+    moments = fd.FunctionSpace(
+        spaces.cells.mesh, spaces.family, spaces.degree, variant="integral(9)"
+    )
+    exact = fd.Function(moments).interpolate(given)
+    return fd.Function(spaces.parts[0]).interpolate(exact).dat.data_ro

@@ -1,0 +1,1 @@
+"""What keeps a strong field from stopping flows that do not bend it."""

@@ -1,0 +1,51 @@
+"""The terms of edge_correction.py and their variations, to add to the kernels' results."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...discrete.spaces import FieldSpaces
+from .cross_field import CrossField
+from .edge_correction import EdgeCorrection
+
+
+class CorrectedCoupling:
+    """Corrects a share of H × v, for the projections' nodal values. Nothing is scaled.
+
+    The current of the `equilibrium`'s field exerts no force here.
+    """
+
+    def __init__(
+        self, spaces: FieldSpaces, cross_field: CrossField, equilibrium: np.ndarray | None
+    ) -> None:
+        self._correction, self._cross_field = EdgeCorrection(spaces), cross_field
+        self._equilibrium_current = (
+            0.0 if equilibrium is None else self._correction.current(equilibrium)
+        )
+
+    def force(self, midpoint: np.ndarray) -> np.ndarray:
+        """Over μ, for the midpoint's H. The projections must have moved there."""
+        assert self._cross_field.correction_share is not None
+        self._share = self._cross_field.correction_share[:, None]
+        self._field = self._share * self._cross_field.midpoint.T
+        self._current = self._correction.current(midpoint) - self._equilibrium_current
+        return np.cross(self._current, self._field)
+
+    def induction(self, velocity: np.ndarray) -> np.ndarray:
+        """For the midpoint's velocity, and the field of the last :meth:`force`."""
+        self._velocity, self._electric_field = velocity, np.cross(self._field, velocity)
+        return self._correction.induction(self._electric_field)
+
+    def equilibrium_power(self) -> float:
+        """Over μ, what the field then loses and the gas does not get, on this rank."""
+        return float((self._equilibrium_current * self._electric_field).sum())
+
+    def force_action(self, variation: np.ndarray, nodal: np.ndarray) -> np.ndarray:
+        """For a variation of the midpoint's H, and its nodal values."""
+        varied = np.cross(self._current, self._share * nodal)
+        return np.cross(self._correction.current(variation), self._field) + varied
+
+    def induction_action(self, velocity: np.ndarray, nodal: np.ndarray) -> np.ndarray:
+        """For variations of the midpoint's velocity and of its nodal H."""
+        varied = np.cross(self._share * nodal, self._velocity)
+        return self._correction.induction(np.cross(self._field, velocity) + varied)

@@ -1,0 +1,1 @@
+"""The field's energy and weak divergence, and the speeds of its waves."""

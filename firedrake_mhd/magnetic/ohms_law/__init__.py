@@ -1,0 +1,1 @@
+"""The resistivity that the user states, and the other electric fields."""

@@ -1,1 +1,0 @@
-"""The step's equations assembled from the UFL forms. They share no array with the kernels."""

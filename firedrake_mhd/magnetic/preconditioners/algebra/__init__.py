@@ -1,0 +1,1 @@
+"""The inverses, factors and transforms that the preconditioners are made of."""
