@@ -7,6 +7,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 
+import firedrake_mhd as mhd
 from firedrake_mhd.compiled.parloops import Program
 from firedrake_mhd.magnetic.coupling.kernel_systems import CoupledSystem, ReducedSystem
 from firedrake_mhd.magnetic.coupling.linearisation import Linearisation
