@@ -1,6 +1,8 @@
 """Runs the tests marked `ranks` under mpiexec, in one launch for each number of ranks."""
 
+import gc
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -14,6 +16,9 @@ pytest.register_assert_rewrite("tests.checks")
 
 os.environ.setdefault("OMPI_MCA_btl", "self,sm")
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
+# PyOP2 stores the finished code, so loopy need not hash and store each stage of it.
+os.environ.setdefault("LOOPY_NO_CACHE", "1")
+gc.set_threshold(50_000)
 # MPI_Init adds variables that make a nested mpiexec fail, so copy them before it runs.
 LAUNCH_ENVIRONMENT = dict(os.environ)
 LAUNCH_ENVIRONMENT["PYTHONPATH"] = os.pathsep.join(
@@ -25,16 +30,36 @@ PASSED = set()
 
 
 def pytest_configure(config):
-    """Halve the time that the quick tests spend in the C compiler."""
-    if "not slow" not in config.option.markexpr or "PYOP2_CFLAGS" in os.environ:
+    """Most tests take longer to compile than to run, so they compile with little optimisation."""
+    if "PYOP2_CFLAGS" in os.environ:
         return
-    petsc, header = petsctools.get_petscvariables(), config.rootpath / "build/precompiled.h"
+    petsc, flags = petsctools.get_petscvariables(), ["-O3"]
+    compiler = shlex.split(petsc["CC"])
+    if re.search("not (slow|optimised)", config.option.markexpr):
+        # Unrolled, the package's kernels take up to seven times as long to compile.
+        is_gcc = subprocess.check_output([*compiler, "--version"]).startswith(b"gcc")
+        flags = ["-O1", *["-fno-tree-loop-optimize"] * is_gcc]
+    header = config.rootpath / f"build/precompiled{flags[0]}.h"
     header.parent.mkdir(exist_ok=True)
     header.write_text("#include <petsc.h>\n")
-    flags = f"{petsc['PETSC_CC_INCLUDES']} -fPIC -std=gnu11 -march=native -O1 -ffast-math -c"
-    subprocess.run([*shlex.split(f"{petsc['CC']} {flags}"), header], check=True)
+    usual = f"{petsc['PETSC_CC_INCLUDES']} -fPIC -std=gnu11 -march=native -ffast-math"
+    subprocess.run([*compiler, *shlex.split(usual), *flags, "-c", header], check=True)
     for environment in (os.environ, LAUNCH_ENVIRONMENT):
-        environment["PYOP2_CFLAGS"] = shlex.join(["-O1", "-include", str(header)])
+        environment["PYOP2_CFLAGS"] = shlex.join([*flags, "-include", str(header)])
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _known_compiler():
+    """Or PyOP2 runs the compiler twice to learn its name, for every kernel that it loads."""
+    from pyop2.compilation import set_default_compiler
+
+    set_default_compiler(petsctools.get_petscvariables()["CC"])
+
+
+def pytest_runtest_setup():
+    """Spare the collector what earlier tests have left in Firedrake's caches."""
+    gc.collect()
+    gc.freeze()
 
 
 def _launch(*command, ranks=1, timeout=900, wait=True, env=None, **options):

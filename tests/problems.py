@@ -9,6 +9,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import SHAPES, box
+from tests.marks import slow
 from verification.gas import GAS
 from verification.meshes import jittered
 
@@ -32,11 +33,16 @@ OTHER_ELEMENTS = [
 ]
 
 
-def each(rows):
-    """Parametrise a test over rows."""
-    plain = [getattr(row, "values", row) for row in rows]
-    ids = ["-".join(map(str, [*row[:2], *row[2].values()])) for row in plain]
-    return pytest.mark.parametrize(("shape", "components", "options"), rows, ids=ids)
+def each(rows, quick=None):
+    """Parametrise a test over rows. If `quick` lists some of them, the others are slow."""
+    assert all(row in rows for row in quick or ())
+    ids = ["-".join(map(str, [*row[:2], *row[2].values()])) for row in rows]
+    marked = [row if quick is None or row in quick else slow(*row) for row in rows]
+    return pytest.mark.parametrize(("shape", "components", "options"), marked, ids=ids)
+
+
+def rows_of(*shapes, components=(2, 3)):
+    return [row for row in ROWS if row[0] in (shapes or SHAPES) and row[1] in components]
 
 
 def small_mesh(shape, periodic=False):

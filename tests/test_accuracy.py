@@ -7,11 +7,11 @@ import pytest
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import box
+from tests.checks import assert_positive
+from tests.marks import cases, slow
 from verification import measures, paper_tables
 from verification.alfven_waves import alfven_errors
 from verification.gas import GAS
-
-slow = pytest.mark.slow
 
 
 def vortex_errors(cells, options=None, **parameters):
@@ -19,9 +19,8 @@ def vortex_errors(cells, options=None, **parameters):
     return measures.exact_errors(case, measures.solve(case, **(options or {})))
 
 
-@pytest.mark.slow_except("1.0")
-@pytest.mark.parametrize("level", [0, 1, pytest.param(2, marks=slow), pytest.param(3, marks=slow)])
-@pytest.mark.parametrize("strength", paper_tables.VORTEX)
+@cases("level", range(4), quick=[0, 1])
+@cases("strength", paper_tables.VORTEX, quick=[1.0])
 def test_the_vortex_matches_the_papers_tables(strength, level, request):
     if (strength, level) == (5.38948943, 3):
         reason = "v's L2 error is 1.25 times the paper's: the near vacuum gets full viscosity"
@@ -30,7 +29,7 @@ def test_the_vortex_matches_the_papers_tables(strength, level, request):
     simulation = measures.solve(case, cfl=0.1)
     errors = np.transpose([measures.exact_errors(case, simulation, norm) for norm in ("L1", "L2")])
     assert np.all(errors.ravel() <= 1.15 * np.array(paper_tables.VORTEX[strength][level]))
-    assert simulation.history["min_pressure"].min() > 0
+    assert_positive(simulation, rejections=999)
 
 
 @pytest.mark.slow
@@ -40,8 +39,8 @@ def test_the_vortex_matches_the_papers_tables(strength, level, request):
         (1, {}, 1.9),
         (4, {}, 1.8),
         (1, {"field_family": "N1curl"}, 0.9),
-        pytest.param(1, {"field_family": "N1curl", "field_degree": 2}, 1.9, marks=slow),
-        pytest.param(1, {"field_degree": 2}, 1.9, marks=slow),
+        (1, {"field_family": "N1curl", "field_degree": 2}, 1.9),
+        (1, {"field_degree": 2}, 1.9),
     ],
 )
 def test_the_vortex_converges(strength, options, least):
@@ -49,18 +48,17 @@ def test_the_vortex_converges(strength, options, least):
     assert np.all(measures.order((60, 100), errors) >= least)
 
 
-@pytest.mark.slow_except("triangle-parameters2")
 @pytest.mark.parametrize(
     ("shape", "parameters"),
     [
-        ("interval", {}),
-        ("interval", {"beta": 1e-3}),
+        slow("interval", {}),
+        slow("interval", {"beta": 1e-3}),
         ("triangle", {}),
-        ("triangle", {"beta": 1e-3}),
-        ("triangle", {"irregular": True}),
-        ("quadrilateral", {}),
-        ("tetrahedron", {"until": 0.5}),
-        ("hexahedron", {"until": 0.5}),
+        slow("triangle", {"beta": 1e-3}),
+        slow("triangle", {"irregular": True}),
+        slow("quadrilateral", {}),
+        slow("tetrahedron", {"until": 0.5}),
+        slow("hexahedron", {"until": 0.5}),
     ],
 )
 def test_the_alfven_wave_converges_at_second_order(shape, parameters):
@@ -90,12 +88,9 @@ def test_a_resolved_arc_polarised_wave_is_not_damped_as_a_jump(shape):
     assert measures.order((48, 72), errors) == pytest.approx(2, abs=0.15)
 
 
-@pytest.mark.slow_except("100-interval-commutator")
-@pytest.mark.parametrize("viscosity", ["commutator", "entropy"])
-@pytest.mark.parametrize("shape", ["interval", "triangle"])
-@pytest.mark.parametrize(
-    "nodes", [100, 200, *(pytest.param(n, marks=slow) for n in (400, 800, 1600))]
-)
+@pytest.mark.parametrize("viscosity", ["commutator", slow("entropy")])
+@pytest.mark.parametrize("shape", ["interval", slow("triangle")])
+@cases("nodes", [100, 200, 400, 800, 1600], quick=[100])
 def test_brio_wu_beats_the_papers_table(nodes, shape, viscosity):
     case = CASES["brio-wu"](cells=nodes - 1, shape=shape)
     simulation = measures.solve(case, euler=mhd.GraphViscosity(viscosity=viscosity))
@@ -134,9 +129,7 @@ def test_ryu_jones_converges_in_every_variable():
     assert np.all(fine < coarse / 2)
 
 
-@pytest.mark.parametrize(
-    ("cells", "error", "noise"), [(64, 6e-2, 0.03), pytest.param(128, 2.9e-2, 0.02, marks=slow)]
-)
+@pytest.mark.parametrize(("cells", "error", "noise"), [(64, 6e-2, 0.03), slow(128, 2.9e-2, 0.02)])
 def test_orszag_tang_is_near_the_reference_with_a_clean_field(cells, error, noise):
     simulation = measures.solve(CASES["orszag-tang"](cells=cells))
     assert measures.density_error(simulation, "orszag_tang") <= error

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from firedrake_mhd.cases.case import SHAPES
+from tests.marks import every_shape
 from tests.problems import small_mesh, swirl
 from verification import measures
 from verification.cooling import TABLE
@@ -42,10 +42,9 @@ def everything(mesh):
 
 
 @pytest.mark.filterwarnings("ignore:.*(whistlers|artificial)")
-@pytest.mark.slow_except("1ranks-interval", "3ranks-interval")
 @pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize("shape", list(SHAPES))
-def test_the_budgets_close_and_a_restart_goes_on_alike(shape, shared_path):
+@every_shape(quick=["interval"])
+def test_with_all_terms_the_budgets_close_and_a_restart_goes_on_alike(shape, shared_path):
     first = mhd.Simulation(everything(small_mesh(shape)), max_dt=0.01)
     first.run(0.03, outputs=[mhd.Checkpoint(shared_path / "state.h5")])
     second = mhd.Simulation.from_checkpoint(shared_path / "state.h5", everything)

@@ -9,6 +9,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import PLANAR, box
+from tests.marks import cases, slow
 from tests.problems import Meddler, advanced, largest
 from verification import measures
 from verification.axisymmetry import (
@@ -35,9 +36,8 @@ def square(shape, inner=0):
     return jittered(box([(inner, inner + 1, 8), (0, 1, 8)], shape, ""), [8, 8])
 
 
-@pytest.mark.slow_except("1ranks-triangle")
-@pytest.mark.ranks(1, 3)
-@both_shapes
+@pytest.mark.ranks(1, slow(3))
+@cases("shape", PLANAR, quick=["triangle"])
 def test_a_gas_in_an_axial_field_rests_and_totals_are_over_the_solid(shape):
     history = mhd.Simulation(section(pipe(shape, 8, irregular=True), REST)).run(0.5)
     assert history["kinetic_energy"].max() < 1e-26
@@ -46,10 +46,9 @@ def test_a_gas_in_an_axial_field_rests_and_totals_are_over_the_solid(shape):
     )
 
 
-@pytest.mark.slow_except("triangle-torsional")
-@pytest.mark.parametrize("kind", ["torsional", "fast"])
-@both_shapes
-def test_waves_converge_at_second_order(shape, kind):
+@pytest.mark.parametrize("kind", ["torsional", slow("fast")])
+@cases("shape", PLANAR, quick=["triangle"])
+def test_waves_in_a_pipe_converge_at_second_order(shape, kind):
     errors = [wave_errors(kind, pipe(shape, n)) for n in (16, 32)]
     assert measures.order((16, 32), errors)[:2].min() > 1.8 and errors[1][2] < 0.02
 
@@ -156,7 +155,7 @@ def test_all_terms_and_boundaries_keep_the_budgets_across_a_restart(shape, inner
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("inner", "permeability"), [(0, 1), (0, 400), (0.2, 400)])
-def test_the_forms_take_the_same_steps(inner, permeability):
+def test_the_forms_take_the_same_steps_on_a_section(inner, permeability):
     mesh = square("triangle", inner)
     sides = {3: mhd.Wall(velocity=(0, 0, fd.SpatialCoordinate(mesh)[0])), "default": mhd.Wall()}
     problem = section(
@@ -213,12 +212,12 @@ def test_a_pinch_without_its_hoop_force_is_no_equilibrium():
         (lambda: square("triangle"), {"terms": [mhd.Rotation((0, 0, 1))]}, "about its axis"),
     ],
 )
-def test_bad_input_is_named(mesh, keywords, message):
+def test_a_bad_section_is_named(mesh, keywords, message):
     with pytest.raises(mhd.SetupError, match=message):
         mhd.Simulation(section(mesh(), REST, **keywords))
 
 
-def test_what_is_planar_is_refused():
+def test_what_only_a_planar_problem_can_have_is_refused():
     mesh = pipe("triangle", 8)
     with pytest.raises(mhd.SetupError, match="need 3 components"):
         section(mesh, mhd.Primitive(density=1, velocity=(0, 0), pressure=1))

@@ -20,7 +20,7 @@ def wave(**options):
 
 
 @pytest.mark.ranks(3)
-def test_a_callback_that_raises_on_one_rank():
+def test_a_callback_that_raises_on_one_rank_ends_the_run_on_all():
     simulation = wave()
     for error in (KeyError("mine"), SystemExit("mine")):
 
@@ -34,7 +34,7 @@ def test_a_callback_that_raises_on_one_rank():
 
 
 @pytest.mark.slow
-def test_a_callback_that_leaves_the_others_in_a_collective_call(launch):
+def test_a_callback_that_leaves_other_ranks_in_a_collective_call_aborts_them(launch):
     script = """
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import AlfvenWave
@@ -81,7 +81,7 @@ def test_retries_running_out_leave_the_last_good_state(shared_path):
 
 
 @pytest.mark.ranks(3)
-def test_an_inlet_of_one_rank_that_turns_bad(shared_path):
+def test_an_inlet_of_one_rank_that_turns_bad_ends_the_run_with_a_checkpoint(shared_path):
     def channel(mesh):
         density = lambda time: fd.conditional(time < 0.05, 1, -1)  # noqa: E731
         inlet = mhd.Inflow(lambda time: STILL.replace(density=density(time), velocity=(1, 0, 0)))
@@ -95,7 +95,7 @@ def test_an_inlet_of_one_rank_that_turns_bad(shared_path):
 
 
 @pytest.mark.ranks(3)
-def test_a_rank_with_no_cells(shared_path):
+def test_a_rank_with_no_cells_runs_writes_and_restarts(shared_path):
     def box(mesh):
         initial = STILL.replace(pressure=1 + fd.SpatialCoordinate(mesh)[0])
         return mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall())

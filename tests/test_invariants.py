@@ -7,7 +7,18 @@ import pytest
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import SHAPES
-from tests.problems import OTHER_ELEMENTS, ROWS, advanced, each, largest, swirl, swirl_problem
+from tests.checks import assert_positive
+from tests.marks import slow
+from tests.problems import (
+    OTHER_ELEMENTS,
+    ROWS,
+    advanced,
+    each,
+    largest,
+    rows_of,
+    swirl,
+    swirl_problem,
+)
 from verification import measures
 from verification.gas import GAS
 
@@ -40,21 +51,14 @@ def check_invariants(shape, components, options):
         assert history["mass"][-1] == pytest.approx(fd.assemble(state.density * dx), rel=1e-12)
 
 
-@pytest.mark.slow_except("interval-3", "triangle-3", "quadrilateral-3", "tetrahedron", "hexahedron")
-@each(ROWS + OTHER_ELEMENTS[:1])
+@each(ROWS + OTHER_ELEMENTS, quick=rows_of(components=[3]))
 def test_mass_energy_and_divergence_are_kept(shape, components, options):
     check_invariants(shape, components, options)
 
 
 @pytest.mark.slow
-@each(OTHER_ELEMENTS[1:])
-def test_other_elements_keep_them_too(shape, components, options):
-    check_invariants(shape, components, options)
-
-
-@pytest.mark.slow
 @pytest.mark.ranks(3)
-def test_they_are_kept_on_three_ranks():
+def test_mass_energy_and_divergence_are_kept_on_three_ranks():
     for row in ROWS:
         check_invariants(*row)
 
@@ -70,14 +74,13 @@ def test_the_divergence_diagnostic_sees_a_divergence():
     assert 0.02 < simulation.diagnostics()["weak_divergence"] < 0.15
 
 
-@pytest.mark.slow_except("interval-3", "triangle-3", "quadrilateral-3", "tetrahedron", "hexahedron")
-@each(ROWS)
+@each(ROWS, quick=rows_of(components=[3]))
 def test_the_magnetic_step_only_ever_heats(shape, components, options):
     for damping in (0, 1):
         simulation = advanced(swirl_problem(shape, components), 1, artificial_resistivity=damping)
         state = simulation.state
         before = state.pressure.dat.data_ro.copy(), state.velocity.dat.data_ro.copy()
-        simulation._magnetic.advance(simulation.time, 0.02)
+        simulation._discretisation.magnetic.advance(simulation.time, 0.02)
         simulation.diagnostics()
         heating = state.pressure.dat.data_ro - before[0]
         assert largest(state.velocity.dat.data_ro - before[1]) > 1e-3
@@ -85,8 +88,7 @@ def test_the_magnetic_step_only_ever_heats(shape, components, options):
         assert heating.max() > 1e-8 if damping else heating.max() < 1e-14
 
 
-@pytest.mark.slow_except("3ranks")
-@pytest.mark.ranks(2, 3)
+@pytest.mark.ranks(slow(2), 3)
 def test_ranks_agree_with_one_whatever_the_overlap():
     def final_row(comm, **distribution):
         mesh = fd.UnitSquareMesh(12, 12, comm=comm, distribution_parameters=distribution)
@@ -124,9 +126,8 @@ def blast_density(mesh, *, density=1, field=(28, 0), **options):
     return advanced(problem, 6, **options).state.density.dat.data_ro
 
 
-@pytest.mark.slow_except("0-commutator")
-@pytest.mark.parametrize("viscosity", ["commutator", "entropy"])
-@pytest.mark.parametrize("relaxation", [0, 0.1])
+@pytest.mark.parametrize("viscosity", ["commutator", slow("entropy")])
+@pytest.mark.parametrize("relaxation", [0, slow(0.1)])
 def test_round_off_in_a_uniform_state_decides_nothing(viscosity, relaxation):
     mesh = fd.UnitSquareMesh(16, 16)
     euler = mhd.GraphViscosity(viscosity=viscosity, relaxation=relaxation)
@@ -169,29 +170,28 @@ def test_units_do_not_matter(viscosity):
     np.testing.assert_allclose(in_code_units(1e-7, 1e4, 1e-5, 50), code, atol=1e-7)
 
 
-@pytest.mark.slow_except("blast-p", "rotor", "wind")
 @pytest.mark.parametrize(
     ("name", "parameters"),
     [
         ("blast", {"cells": 32}),
         ("blast", {"cells": 32, "field": 282.1, "pressure": 1e4, "until": 1e-3}),
-        ("blast-3d", {"cells": 10}),
-        ("jet", {"cells": 20, "field": 141.42}),
+        slow("blast-3d", {"cells": 10}),
+        slow("jet", {"cells": 20, "field": 141.42}),
         ("rotor", {"cells": 32}),
-        ("field-loop", {"cells": 32, "until": 0.3}),
+        slow("field-loop", {"cells": 32, "until": 0.3}),
         ("wind-obstacle", {"cells": 30, "until": 0.3}),
-        ("harris-sheet", {"cells": 32, "until": 5}),
-        pytest.param("blast", {}, marks=pytest.mark.slow),
-        pytest.param("blast-3d", {}, marks=pytest.mark.slow),
-        pytest.param("jet", {}, marks=pytest.mark.slow),
-        pytest.param("jet", {"field": 141.42}, marks=pytest.mark.slow),
+        slow("harris-sheet", {"cells": 32, "until": 5}),
+        slow("blast", {}),
+        slow("blast-3d", {}),
+        slow("jet", {}),
+        slow("jet", {"field": 141.42}),
     ],
 )
 def test_hard_cases_finish_positive_with_closed_budgets(name, parameters):
     case = CASES[name](**parameters)
     simulation = measures.solve(case)
-    history, drifts = simulation.history, measures.drifts(simulation)
+    drifts = measures.drifts(simulation)
     assert simulation.time == case.until
     assert simulation.problem.mesh.geometric_dimension == SHAPES[case.shape]
-    assert history["min_density"].min() > 0 and history["min_pressure"].min() > 0
+    assert_positive(simulation, rejections=999)
     assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10 and drifts["divergence"] < 1e-10

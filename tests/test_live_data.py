@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
+from tests.marks import slow
 from tests.problems import advanced, largest, small_mesh
 from verification import measures
 from verification.gas import GAS
@@ -34,8 +35,7 @@ def test_the_initial_state_is_read_whole_when_the_simulation_is_built():
         mhd.Simulation(problem)
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_resistivity_and_gravity_are_read_at_every_step():
     mesh = fd.PeriodicUnitIntervalMesh(64)
     mode = 1e-5 * fd.sin(2 * math.pi * fd.SpatialCoordinate(mesh)[0])
@@ -72,8 +72,32 @@ def test_an_inflow_is_read_at_every_step():
     assert history["magnetic_energy"][-1] == pytest.approx(2, rel=0.01)
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
+def test_two_simulations_of_one_problem_each_have_their_own_time_on_the_boundary():
+    def wind(t):
+        return mhd.Primitive(
+            density=1 + t, velocity=(1 + t, 0, 0), pressure=1, magnetic_field=(1, t, 0)
+        )
+
+    def problem():
+        wall = mhd.Wall(velocity=lambda t: (0, t, 0), temperature=lambda t: 1 + t)
+        terms = [mhd.Viscosity(0.01), mhd.Conduction(0.01), mhd.Source(heating=lambda s: s.time)]
+        sides = {1: mhd.Inflow(wind), 2: wall}
+        return mhd.Problem(
+            fd.UnitIntervalMesh(16), initial=wind(0), gas=GAS, boundaries=sides, terms=terms
+        )
+
+    shared = problem()
+    ahead, behind = advanced(shared, 5), mhd.Simulation(shared)
+    for _ in range(5):
+        ahead.step()
+        behind.step()
+    for simulation, steps in ((ahead, 10), (behind, 5)):
+        alone = advanced(problem(), steps).diagnostics()
+        assert simulation.diagnostics() == pytest.approx(alone, rel=1e-12, abs=1e-14)
+
+
+@pytest.mark.ranks(1, slow(2))
 def test_a_write_that_cannot_take_effect_is_refused():
     mesh = fd.UnitIntervalMesh(16)
     simulation = advanced(mhd.Problem(mesh, initial=REST, gas=GAS, boundaries=mhd.Wall()), 1)
@@ -120,8 +144,7 @@ def test_a_subclass_acts_as_its_base_or_is_refused():
         totals(mhd.Wall(), Stiffened(gamma=2))
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_a_puff_into_still_cold_gas_is_not_stepped_over():
     mesh, middle, width = fd.UnitIntervalMesh(400), fd.Constant(0), fd.Constant(0)
     still = REST.replace(pressure=1e-4)
@@ -137,8 +160,7 @@ def test_a_puff_into_still_cold_gas_is_not_stepped_over():
         assert entered == pytest.approx(duration, abs=1.2 / 400)
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_no_gas_crosses_an_inflow_that_moves_along_itself():
     box, disc = small_mesh("quadrilateral"), fd.UnitDiskMesh(2)
     x, y = fd.SpatialCoordinate(disc)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
+from tests.marks import slow
 from tests.problems import advanced, swirl_problem
 
 
@@ -19,8 +20,7 @@ def living(*packages):
     return Counter(name for name in names if name.startswith(packages))
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_dropped_simulations_leave_nothing_behind():
     mesh = swirl_problem("interval", 3).mesh
     speed = 0.1 * fd.sin(2 * np.pi * fd.SpatialCoordinate(mesh)[0])
@@ -42,8 +42,7 @@ def test_dropped_simulations_leave_nothing_behind():
     assert scan() == scan()
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_samples_leave_nothing_behind():
     simulation = mhd.Simulation(swirl_problem("triangle", 2))
     random = np.random.default_rng(0)

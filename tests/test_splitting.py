@@ -6,6 +6,8 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
+from tests.checks import assert_positive
+from tests.marks import slow
 from tests.problems import Meddler, advanced, largest, swirl_problem
 from verification import measures
 
@@ -43,8 +45,7 @@ class LaxFriedrichs:
         return None
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_a_users_solver_plugs_in_and_converges():
     errors = []
     for cells in (32, 64):
@@ -72,8 +73,7 @@ def raise_on_one_rank():
         raise mhd.StepRefused("too long")
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_a_refused_step_leaves_no_trace():
     for refuse in (lambda: False, raise_on_one_rank):
         retried = advanced(swirl_problem("triangle", 2), 1, euler=picky(1e-3, refuse))
@@ -92,7 +92,8 @@ def test_the_cfl_bound_is_checked_within_the_step():
     np.testing.assert_array_equal(state.conserved.dat.data_ro, before)
     # The Lorentz force speeds a cold gas up between the two halves.
     cold = measures.solve(CASES["brio-wu"](cells=100, pressure_scale=1e-4), max_change=None)
-    assert cold.history["rejections"][-1] > 0 and cold.history["min_pressure"].min() > 0
+    assert cold.history["rejections"][-1] > 0
+    assert_positive(cold, rejections=999)
 
 
 def test_a_failed_solve_is_retried_with_a_smaller_step():

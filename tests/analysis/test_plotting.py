@@ -81,7 +81,7 @@ def test_a_cut_through_a_tetrahedron_has_the_right_area_and_values(height):
 @pytest.mark.slow
 @pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize("shape", ["tetrahedron", "hexahedron"])
-def test_slices_of_solids(shape):
+def test_a_slice_of_a_solid_has_the_values_on_its_plane(shape):
     simulation = wave(shape=shape)
     x, y, z = fd.SpatialCoordinate(simulation.problem.mesh)
     for plane, lowest, highest in ((None, 75, 93), (("x", 3), 3, 168), (("y", 0), 0, 153)):
@@ -91,7 +91,7 @@ def test_slices_of_solids(shape):
             assert limits == pytest.approx((lowest, highest), abs=1e-5)
 
 
-def test_histories_and_the_number_of_open_figures(tmp_path):
+def test_histories_are_drawn_and_few_figures_stay_open(tmp_path):
     simulation = wave(shape="interval")
     history = simulation.run(0.2)
     for _ in range(8):
@@ -101,7 +101,7 @@ def test_histories_and_the_number_of_open_figures(tmp_path):
     assert "kinetic energy" in (tmp_path / "a.svg").read_text()
 
 
-def test_bad_requests_are_refused(tmp_path):
+def test_bad_requests_for_pictures_are_refused(tmp_path):
     simulation = wave(shape="interval")
     for message, request in {
         "scalars": lambda: mhd.plot_fields(simulation, "velocity"),

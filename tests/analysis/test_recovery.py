@@ -6,6 +6,7 @@ import pytest
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 import firedrake_mhd as mhd
+from tests.marks import slow
 from tests.output.vtk_files import frames, read_frame
 from verification import measures
 from verification.gas import GAS
@@ -16,8 +17,7 @@ def at_rest(mesh, field):
     return mhd.Simulation(mhd.Problem(mesh, initial=state, gas=GAS, boundaries=mhd.Wall())), state
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 def test_a_linear_field_is_sampled_exactly_up_to_the_walls():
     mesh = mhd.box_mesh((3, 4, 3), (0, 0, 0), (1, 1, 1))
     slopes = np.array([[1, 2, 0], [2, 1, 3], [0, 3, -2]])
@@ -49,7 +49,7 @@ def test_field_and_current_converge_in_a_cylinder():
 
 
 @pytest.mark.slow
-def test_frames_follow_the_run(tmp_path):
+def test_the_recovered_field_in_frames_follows_the_run(tmp_path):
     mesh = mhd.box_mesh((4, 4, 4), (0, 0, 0), (1, 1, 1))
     x, y, _ = fd.SpatialCoordinate(mesh)
     simulation, _ = at_rest(mesh, (y, 0, x))

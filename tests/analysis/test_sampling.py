@@ -56,7 +56,7 @@ def test_error_norms_are_relative_unless_the_exact_value_is_zero():
     assert errors["magnetic_field"] == pytest.approx({"L1": 0, "L2": 0}, abs=1e-9)
 
 
-def test_bad_requests_are_refused():
+def test_bad_requests_for_samples_and_norms_are_refused():
     simulation, state = linear()
     for message, request in {
         "no quantity 'rho'.*density": lambda: mhd.sample(simulation, "rho", [(0, 0)]),

@@ -40,7 +40,7 @@ def frame_times(folder):
     return list(map(float, re.findall('timestep="(.*?)"', (folder / "solution.pvd").read_text())))
 
 
-def test_list_version_and_help(command):
+def test_the_command_lists_its_cases_version_and_help(command):
     status, out, _ = command("list")
     assert status == 0 and [line.split()[0] for line in out.splitlines()] == list(CASES)
     assert command("--version") == (0, f"firedrake-mhd {mhd.__version__}\n", "")
@@ -157,12 +157,7 @@ def test_a_failed_run_says_so_once_and_can_be_restarted(launch, command, tmp_pat
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("processes", "number"),
-    [
-        (1, signal.SIGTERM),
-        pytest.param(1, signal.SIGINT, marks=pytest.mark.slow),
-        pytest.param(3, signal.SIGUSR1, marks=pytest.mark.slow),
-    ],
+    ("processes", "number"), [(1, signal.SIGTERM), (1, signal.SIGINT), (3, signal.SIGUSR1)]
 )
 def test_a_signal_from_outside_leaves_a_checkpoint(launch, tmp_path, processes, number):
     words = f"{WAVE} --until 1e5 --output out"

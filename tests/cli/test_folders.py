@@ -19,6 +19,7 @@ from firedrake_mhd.__main__ import main
 from firedrake_mhd.cases import AlfvenWave
 from firedrake_mhd.cli import commands
 from firedrake_mhd.support.claims import claimed
+from tests.marks import slow
 
 RELEASED = Path(__file__).parents[1] / "data/run_format_1"
 WAVE = AlfvenWave(cells=8, shape="interval")
@@ -191,8 +192,7 @@ def test_a_tilde_is_the_home_folder(command, tmp_path, monkeypatch):
     assert table(tmp_path / "home/wave")["time"][-1] == 0.1 and os.listdir() == ["home"]
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_names_stay_as_they_are_typed(shared_path):
     with pytest.raises(mhd.SetupError, match="PETSc would replace"):
         mhd.Checkpoint(shared_path / "${CASE}/a.h5")

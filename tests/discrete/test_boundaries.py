@@ -10,7 +10,9 @@ import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import SHAPES
 from firedrake_mhd.euler.outflow import exterior_state
 from firedrake_mhd.magnetic.operators.kernels.open_facets import _field_impedance
-from tests.problems import ROWS, advanced, each, largest, small_mesh, swirl_problem
+from tests.checks import assert_positive
+from tests.marks import every_shape, slow
+from tests.problems import ROWS, advanced, each, largest, rows_of, small_mesh, swirl_problem
 from verification import measures
 from verification.gas import GAS
 from verification.open_boundaries import (
@@ -39,8 +41,7 @@ def test_a_uniform_flow_along_a_tilted_channel_stays_uniform():
     )
 
 
-@pytest.mark.slow_except("interval-2", "triangle", "tetrahedron")
-@each(ROWS)
+@each(ROWS, quick=[ROWS[0], *rows_of("triangle", "tetrahedron")])
 def test_an_oblique_flow_through_open_boundaries_stays_uniform(shape, components, options):
     for speed in (0.4, 3):
         velocity, field = speed * np.array([1, 0.5, -0.3]), np.array([0.3, -0.7, 0.5])
@@ -51,14 +52,14 @@ def test_an_oblique_flow_through_open_boundaries_stays_uniform(shape, components
         assert_uniform(advanced(problem, 20), flow)
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 def test_budgets_close_and_reversed_flow_stays_positive():
     for shape, components, _ in ROWS:
         boundaries = lambda initial: {1: mhd.Inflow(initial), "default": mhd.Outflow()}  # noqa: E731
         simulation = advanced(swirl_problem(shape, components, boundaries), 25)
         history, drifts = simulation.history, measures.drifts(simulation)
         assert abs(history["boundary_mass"][-1]) > 1e-3 and history["min_pressure"].min() > 0.05
+        assert_positive(simulation, rejections=999)
         assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10 and drifts["divergence"] < 1e-10
 
 
@@ -150,8 +151,7 @@ def test_no_small_wave_gains_energy_at_an_outflow():
     assert least.min() > -1e-5, (flow[least.argmin()], alfven[least.argmin()])
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_noise_does_not_grow_in_a_wind_along_an_outflow():
     mesh = unit_box("triangle", 8, irregular=True)
     assert seeded_wind(mesh, (4, 0), (0, 1), inflow=True, crossings=3).max() < 3e-8
@@ -183,9 +183,10 @@ def test_a_field_loop_leaves(speed):
     assert energy[-1] < 0.01 * energy[0]
 
 
-@pytest.mark.slow_except("90-1-interval", "45-2-interval")
-@pytest.mark.parametrize("shape", ["interval", "triangle"])
-@pytest.mark.parametrize(("angle", "alfven_speed"), [(90, 1), (90, 4), (45, 0.5), (45, 2), (5, 2)])
+@pytest.mark.parametrize("shape", ["interval", slow("triangle")])
+@pytest.mark.parametrize(
+    ("angle", "alfven_speed"), [(90, 1), slow(90, 4), slow(45, 0.5), (45, 2), slow(5, 2)]
+)
 def test_a_fast_pulse_leaves(shape, angle, alfven_speed):
     assert reflection(shape, 100, math.radians(angle), alfven_speed) < 0.05
 
@@ -205,7 +206,8 @@ def test_a_gas_that_rushes_in_through_an_outflow_stays_positive():
     problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Outflow())
     simulation = mhd.Simulation(problem)
     history = simulation.run(2)
-    assert history["min_pressure"].min() > 0 and measures.drifts(simulation)["mass"] < 1e-12
+    assert_positive(simulation, rejections=999)
+    assert measures.drifts(simulation)["mass"] < 1e-12
     assert history["kinetic_energy"][-1] < 0.2 * history["kinetic_energy"].max()
 
 
@@ -250,8 +252,7 @@ def test_curved_walls_and_corners_let_nothing_through(domain):
     assert largest((normals.dat.data_ro * velocity.dat.data_ro).sum(axis=1)) < 1e-14
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 def test_a_conducting_wall_ties_the_field_and_a_normal_one_lets_it_slip():
     def slide(magnetic):
         mesh = fd.PeriodicRectangleMesh(3, 64, 3 / 64, 1, direction="x")
@@ -280,11 +281,7 @@ def test_an_inflow_wins_at_a_corner():
     np.testing.assert_allclose(corners, [0.5, 0.5, 0], atol=1e-14)
 
 
-every_shape = pytest.mark.parametrize("shape", list(SHAPES))
-
-
-@pytest.mark.slow_except("interval")
-@every_shape
+@every_shape(quick=["interval"])
 def test_a_wall_drives_an_alfven_wave_and_its_work_is_booked(shape):
     runs = [driven_wave(shape, n) for n in (32, 64)]
     assert measures.order((32, 64), [driven_error(run) for run in runs]) > 1.8

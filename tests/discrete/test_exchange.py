@@ -6,6 +6,7 @@ from mpi4py import MPI
 
 from firedrake_mhd.discrete.geometry.layout import Layout, Subset
 from firedrake_mhd.discrete.geometry.summation import Summation
+from tests.marks import slow
 
 COMM = MPI.COMM_WORLD
 OWNED = (40, 0, 25, 13)[: COMM.size]
@@ -41,8 +42,7 @@ def check_subset(rng):
     assert np.array_equal(values, numbers[subset.rows, None, None] * np.eye(2))
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 4)
+@pytest.mark.ranks(1, slow(4))
 def test_every_holder_of_a_row_gets_the_same_right_value():
     rng = np.random.default_rng(COMM.rank)
     for ghosts in ((60, 30), (0, 30), (30, 0), (0, 0)):

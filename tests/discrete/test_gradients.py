@@ -6,14 +6,14 @@ import pytest
 
 from firedrake_mhd.discrete.geometry.cells import Cells
 from firedrake_mhd.discrete.geometry.gradients import fitted_gradients
+from tests.marks import slow
 from tests.problems import largest
 from verification import measures
 from verification.meshes import jittered
 from verification.steady_fields_3d import cube
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 def test_fitted_gradients_are_of_fourth_order_and_bounded_at_walls():
     def gradient(mesh, function):
         cells = Cells(mesh)

@@ -8,6 +8,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import box
+from tests.marks import slow
 from verification import measures
 from verification.gas import GAS
 
@@ -19,11 +20,10 @@ def grid_points(count, at):
     return np.meshgrid(points, points, indexing="ij")
 
 
-@pytest.mark.slow_except("1ranks-False-cells-field")
-@pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize("given", ["field", "potential"])
-@pytest.mark.parametrize("at", ["cells", "nodes"])
-@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.ranks(1, slow(3))
+@pytest.mark.parametrize("given", ["field", slow("potential")])
+@pytest.mark.parametrize("at", ["cells", slow("nodes")])
+@pytest.mark.parametrize("periodic", [False, slow(True)])
 def test_gridded_data_converge_at_second_order_without_divergence(periodic, at, given):
     def state(module, x, y):
         x, y = 2 * math.pi * x + 1, 2 * math.pi * y + 2

@@ -5,6 +5,7 @@ import numpy as np
 
 import firedrake_mhd as mhd
 from firedrake_mhd.discrete.nodal_fields import NodalFields, NodalValues
+from firedrake_mhd.discrete.problem import discretised
 from tests.problems import small_mesh, swirl
 from verification.gas import GAS
 
@@ -13,7 +14,7 @@ def test_nodal_values_equal_firedrakes_interpolation():
     mesh = small_mesh("triangle")
     problem = mhd.Problem(mesh, initial=swirl(mesh, 3), gas=GAS, boundaries=mhd.Wall())
     (x, y), gas = fd.SpatialCoordinate(mesh), mhd.Simulation(problem).state.columns
-    fields = NodalFields(problem.discrete.cells, fd.as_vector([x * y, y, fd.sin(x)]))
+    fields = NodalFields(discretised(problem).cells, fd.as_vector([x * y, y, fd.sin(x)]))
     s, matrix = fields.s, fd.Constant([[1, 2, 0], [0, 3, 1], [1, 0, 4]])
     near = fd.And(fd.Not(x > 0.7), fd.Or(fd.le(y, 0.3), fd.eq(s.time, 1)))
     given = [

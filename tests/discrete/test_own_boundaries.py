@@ -6,6 +6,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import SHAPES
+from tests.marks import every_shape
 from tests.problems import Rules, advanced, largest, small_mesh, swirl_problem
 from verification import measures
 from verification.gas import GAS
@@ -38,12 +39,8 @@ def test_the_higher_precedence_has_the_corners(precedence):
     assert max(measures.drifts(simulation).values()) < 1e-10
 
 
-@pytest.mark.slow_except("1ranks-interval", "3ranks-interval")
 @pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize(
-    "shape",
-    [*list(SHAPES)[:2], *(pytest.param(s, marks=pytest.mark.slow) for s in list(SHAPES)[2:])],
-)
+@every_shape(quick=["interval"])
 def test_a_hot_wall_with_a_voltage_keeps_its_temperature_and_pumps_flux(shape, shared_path):
     gas = mhd.GasRule(pressure=lambda s: s.density * (1 + s.time))
     driven = Rules(gas, mhd.FieldRule(electric_field=lambda s: (0, 0, s.time)), 2)

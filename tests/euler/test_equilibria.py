@@ -12,7 +12,9 @@ import pytest
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import SHAPES
 from firedrake_mhd.discrete.imbalance import warn_of_imbalance
-from firedrake_mhd.euler.solver import bind_with_forces
+from firedrake_mhd.discrete.problem import discretised
+from tests.checks import assert_positive
+from tests.marks import cases, every_shape, slow
 from tests.problems import Meddler, advanced, largest, rough_problem, small_mesh, swirl
 from verification import measures
 from verification.atmospheres import atmosphere, column, rest_errors, seeded_layer_rate, wave_error
@@ -22,8 +24,7 @@ from verification.rayleigh_taylor import layer_rate
 FLAT = ["interval", "triangle", "quadrilateral"]
 
 
-@pytest.mark.slow_except("interval")
-@pytest.mark.parametrize("shape", FLAT)
+@cases("shape", FLAT, quick=["interval"])
 def test_polytropes_rest_undeclared_and_other_atmospheres_converge(shape):
     mesh = column(shape, 16, 10, irregular=True)
     for kind in ("isothermal", "polytropic"):
@@ -41,7 +42,7 @@ def test_sound_and_gravity_waves_converge(declared):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("declared", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("declared", [False, True])
 def test_a_heavy_layer_grows_at_its_rate_from_a_tiny_seed(declared):
     assert seeded_layer_rate(32, "triangle", declared) == pytest.approx(layer_rate(0), rel=0.05)
 
@@ -51,11 +52,8 @@ def any_state(mesh, components):
     return swirl(mesh, components).replace(velocity=[0] * components, magnetic_field=None)
 
 
-@pytest.mark.slow_except("interval")
 @pytest.mark.filterwarnings("ignore:the equilibrium is out of balance")
-@pytest.mark.parametrize(
-    "shape", [*FLAT, *(pytest.param(s, marks=pytest.mark.slow) for s in SHAPES if s not in FLAT)]
-)
+@every_shape(quick=["interval"])
 def test_the_euler_step_alone_holds_any_declared_state(shape):
     mesh, components = small_mesh(shape), max(2, SHAPES[shape])
     rest = any_state(mesh, components)
@@ -70,7 +68,8 @@ def test_the_euler_step_alone_holds_any_declared_state(shape):
     state = mhd.Simulation(problem).splitting.state
     start = state.conserved.dat.data_ro.copy()
     for viscosity in ("commutator", "entropy", "first-order")[: 3 if shape == "interval" else 1]:
-        stepper = bind_with_forces(mhd.GraphViscosity(viscosity=viscosity), problem)
+        stepper = mhd.GraphViscosity(viscosity=viscosity).bind(problem)
+        stepper.take_forces()
         for _ in range(200):
             stepper.advance(state, 0, 0.9 * stepper.max_step(state))
         assert largest(state.conserved.dat.data_ro - start) < 1e-13
@@ -114,18 +113,17 @@ def test_an_equilibrium_and_its_budgets_survive_a_restart(shared_path):
         assert kick or largest(restarted.state.velocity.dat.data_ro) < 1e-12
 
 
-@pytest.mark.slow_except("interval-True")
 @pytest.mark.filterwarnings("ignore:the equilibrium is out of balance")
-@pytest.mark.parametrize("declared", [False, True])
-@pytest.mark.parametrize("shape", ["interval", "triangle"])
+@pytest.mark.parametrize("declared", [slow(False), True])
+@pytest.mark.parametrize("shape", ["interval", slow("triangle")])
 def test_rough_states_stay_admissible_under_strong_gravity(shape, declared):
     for seed, gamma in enumerate((1.1, 1.4, 3)):
         problem = rough_problem(shape, seed, 8, mhd.IdealGas(gamma=gamma))
         rest = atmosphere(problem.mesh, "isothermal")[0] if declared else None
         problem = dataclasses.replace(problem, gravity=(-1e3, -1e3), equilibrium=rest)
         simulation = advanced(problem, 30)
-        history, drifts = simulation.history, measures.drifts(simulation)
-        assert history["min_density"].min() > 0 and history["min_pressure"].min() > 0
+        drifts = measures.drifts(simulation)
+        assert_positive(simulation, rejections=999)
         assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10
 
 
@@ -143,8 +141,29 @@ def test_a_users_solver_gets_gravity_once_and_cannot_hold_an_equilibrium():
         mhd.Simulation(dataclasses.replace(problem, equilibrium=rest), euler=own)
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+class Wrapper(Meddler):
+    def take_forces(self):
+        self.stepper.take_forces()
+
+
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_wrapper_of_the_built_in_solver_that_passes_the_forces_on_holds_an_atmosphere(declared):
+    mesh = column("interval", 16, 10, irregular=True)
+    rest, gravity = atmosphere(mesh, "warming" if declared else "isothermal")
+    problem = mhd.Problem(mesh, initial=rest, gas=GAS, gravity=gravity, boundaries=mhd.Wall())
+
+    def speed(problem, kind):
+        return largest(
+            advanced(problem, 10, euler=kind(lambda *_: None)).state.velocity.dat.data_ro
+        )
+
+    assert (
+        speed(dataclasses.replace(problem, equilibrium=rest if declared else None), Wrapper) < 1e-13
+    )
+    assert speed(problem, Meddler) > 1e-3
+
+
+@pytest.mark.ranks(1, slow(2))
 def test_only_a_state_out_of_balance_draws_a_warning():
     mesh = fd.SquareMesh(16, 16, 4)
     x, y = fd.SpatialCoordinate(mesh) - fd.as_vector([2, 2])
@@ -175,7 +194,7 @@ def test_only_a_state_out_of_balance_draws_a_warning():
         for constant, value in zip([*constants, gravity], values, strict=True):
             constant.assign(value)
         with warnings.catch_warnings(record=True, action="always") as caught:
-            warn_of_imbalance(problem)
+            warn_of_imbalance(discretised(problem))
         return [
             text for part in mesh.comm.allgather([str(w.message) for w in caught]) for text in part
         ]

@@ -8,7 +8,8 @@ from mpi4py import MPI
 
 from firedrake_mhd.compiled.batches import lane_count, zeros
 from firedrake_mhd.compiled.parloops import Program
-from firedrake_mhd.euler.solver import SOURCES
+from firedrake_mhd.euler.layouts import ENUMS
+from firedrake_mhd.euler.stages import SOURCES
 from verification import riemann
 
 COUNT = 20000
@@ -29,6 +30,7 @@ def probe(kernel, gamma=1.4, b=0, **given):
         constants={"DIMENSION": 2, "COMPONENTS": 2, "COVOLUME": b > 0, "SCHEME": 2},
         arrays={**arrays, "out": out},
         numbers={"gamma": gamma, "root_gamma": gamma**0.5, "covolume": b, "relaxation": 0},
+        enums=ENUMS,
     ).loop(kernel, range(COUNT // lanes))()
     return out
 

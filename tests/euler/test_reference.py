@@ -5,7 +5,8 @@ import dataclasses
 import pytest
 
 import firedrake_mhd as mhd
-from tests.problems import ROWS, each, largest, swirl_problem
+from firedrake_mhd.discrete.problem import discretised
+from tests.problems import each, largest, rows_of, swirl_problem
 
 
 def compare_with_reference(problem):
@@ -16,7 +17,7 @@ def compare_with_reference(problem):
     plain.set_viscosity(stage)
     assert plain.max_step() == pytest.approx(tuned.max_step(state), rel=1e-12)
 
-    dt, boundary = plain.max_step() / 2, problem.discrete.boundary
+    dt, boundary = plain.max_step() / 2, discretised(problem).boundary
     for weight in (1, 1 / 4, 2 / 3):
         plain.set_viscosity(stage)
         plain.advance(stage, dt)
@@ -28,13 +29,13 @@ def compare_with_reference(problem):
 
 
 @pytest.mark.ranks(1, 3)
-@each([ROWS[3], *(pytest.param(*row, marks=pytest.mark.slow) for row in ROWS[1::4] + ROWS[6:])])
+@each(rows_of(components=[3]), quick=rows_of("triangle", components=[3]))
 def test_the_first_order_scheme_is_three_stages_of_the_reference(shape, components, options):
     compare_with_reference(swirl_problem(shape, components, mhd.Wall()))
     compare_with_reference(swirl_problem(shape, components))
 
 
 @pytest.mark.slow
-def test_it_is_so_for_a_covolume_gas():
+def test_the_first_order_scheme_is_the_reference_for_a_covolume_gas():
     gas = mhd.IdealGas(gamma=1.3, covolume=0.4)
     compare_with_reference(dataclasses.replace(swirl_problem("triangle", 2), gas=gas))

@@ -6,20 +6,21 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.shock_tubes import riemann_problem
+from tests.checks import assert_positive
+from tests.marks import slow
 from tests.problems import advanced, largest, rough_problem, swirl_problem
 from verification import measures, riemann
 from verification.meshes import jittered
 
 
-@pytest.mark.slow_except("triangle-commutator", "interval-commutator")
-@pytest.mark.parametrize("viscosity", ["commutator", "entropy", "first-order"])
+@pytest.mark.parametrize("viscosity", ["commutator", slow("entropy"), slow("first-order")])
 @pytest.mark.parametrize("shape", ["interval", "triangle"])
 def test_rough_states_over_twelve_orders_stay_admissible(shape, viscosity):
     for seed, gamma in enumerate((1.1, 1.4, 2, 3)):
         problem = rough_problem(shape, seed, 12, mhd.IdealGas(gamma=gamma), field=0.1 * (seed % 2))
         simulation = advanced(problem, 15, euler=mhd.GraphViscosity(viscosity=viscosity))
-        history, drifts = simulation.history, measures.drifts(simulation)
-        assert history["min_density"].min() > 0 and history["min_pressure"].min() > 0
+        drifts = measures.drifts(simulation)
+        assert_positive(simulation, rejections=999)
         assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10
 
 
@@ -30,7 +31,7 @@ def test_a_rough_covolume_gas_stays_below_its_densest():
     for _ in range(60):
         simulation.step()
         assert simulation.state.density.dat.data_ro.max() < 1 / 0.99
-    assert simulation.history["min_pressure"].min() > 0
+    assert_positive(simulation, rejections=999)
 
 
 @pytest.mark.parametrize("euler", [{"viscosity": "first-order"}, {"relaxation": 0}])
@@ -83,8 +84,7 @@ def test_a_smooth_extremum_is_carried_at_second_order_in_the_maximum_norm(viscos
     assert errors[-1] < 1e-4 and measures.order(sizes, errors) > 1.8
 
 
-@pytest.mark.slow_except("2")
-@pytest.mark.parametrize("components", [2, 3])
+@pytest.mark.parametrize("components", [2, slow(3)])
 def test_four_lanes_give_what_the_machines_own_width_gives(components, monkeypatch):
     own = advanced(swirl_problem("triangle", components, mhd.Wall()), 5).diagnostics()
     monkeypatch.setenv("FIREDRAKE_MHD_LANES", "4")
@@ -104,8 +104,7 @@ def dense_beside_thin(mesh, distance, level, gas, field=0.0, boundaries=None):
     return mhd.Simulation(problem)
 
 
-@pytest.mark.slow_except("1.4")
-@pytest.mark.parametrize("gamma", [1.4, 5 / 3, 3])
+@pytest.mark.parametrize("gamma", [1.4, slow(5 / 3), slow(3)])
 def test_a_front_into_a_vacuum_approaches_the_escape_speed(gamma):
     escape, errors = 2 * gamma**0.5 / (gamma - 1), []
     for cells in (200, 800):

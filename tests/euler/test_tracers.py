@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from firedrake_mhd.cases.case import SHAPES
+from tests.marks import every_shape, slow
 from tests.problems import Meddler, largest, small_mesh, swirl
 from verification import measures, nodal_values
 from verification.gas import GAS
@@ -26,10 +26,9 @@ def blast(shape, **keywords):
     return mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall(), **keywords)
 
 
-@pytest.mark.slow_except("1ranks-interval", "1ranks-triangle", "3ranks-triangle")
 @pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize("shape", list(SHAPES))
-def test_bounds_constants_and_mass_are_kept_and_the_flow_does_not_change(shape):
+@every_shape(quick=["interval", "triangle"])
+def test_tracers_keep_bounds_constants_and_mass_and_leave_the_flow_alone(shape):
     problem = blast(shape)
     simulation, plain = mhd.Simulation(dyed(problem)), mhd.Simulation(problem)
     beyond, constant, _ = dye_faults(simulation, 0.1)
@@ -40,14 +39,13 @@ def test_bounds_constants_and_mass_are_kept_and_the_flow_does_not_change(shape):
 
 
 @pytest.mark.parametrize("viscosity", ["first-order", "entropy"])
-def test_that_holds_with_gravity_and_the_other_viscosities(viscosity):
+def test_tracers_keep_bounds_constants_and_mass_with_gravity_and_the_other_viscosities(viscosity):
     problem = dyed(blast("interval", gravity=(-3, 0, 0)))
     simulation = mhd.Simulation(problem, euler=mhd.GraphViscosity(viscosity=viscosity))
     assert max(dye_faults(simulation, 0.2)) < 1e-14
 
 
-@pytest.mark.slow_except("interval")
-@pytest.mark.parametrize("shape", ["interval", "triangle", "quadrilateral"])
+@pytest.mark.parametrize("shape", ["interval", slow("triangle"), slow("quadrilateral")])
 def test_a_smooth_dye_converges_at_second_order(shape):
     assert measures.order((32, 64), [carried_error(shape, n) for n in (32, 64)]) > 1.8
 
@@ -94,7 +92,7 @@ def test_coefficients_read_tracers_and_a_sponge_relaxes_them():
     assert measures.drifts(simulation)["tracer dye"] < 1e-14
 
 
-def test_a_solver_that_wraps_the_built_in_one_can_say_that_it_carries_them():
+def test_a_solver_that_wraps_the_built_in_one_can_say_that_it_carries_tracers():
     problem, solver = dyed(blast("interval")), Meddler(lambda *_: None)
     with pytest.raises(mhd.SetupError, match="Meddler does not carry tracers"):
         mhd.Simulation(problem, euler=solver)

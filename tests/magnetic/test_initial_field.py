@@ -8,6 +8,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import SHAPES
+from tests.marks import every_shape, slow
 from tests.problems import small_mesh
 from verification.gas import GAS
 
@@ -35,8 +36,7 @@ def test_h_b_and_a_vector_potential_describe_the_same_field():
         assert fd.norm(field - exact) < 1e-12
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 def test_a_jump_that_cuts_cells_starts_clean_and_keeps_its_flux():
     for shape in ("triangle", "quadrilateral"):
         mesh = small_mesh(shape)
@@ -49,9 +49,8 @@ def test_a_jump_that_cuts_cells_starts_clean_and_keeps_its_flux():
         assert flux == pytest.approx(0.75, rel=2e-3)
 
 
-@pytest.mark.slow_except("1ranks-triangle", "1ranks-interval")
-@pytest.mark.ranks(1, 2)
-@pytest.mark.parametrize("shape", list(SHAPES))
+@pytest.mark.ranks(1, slow(2))
+@every_shape(quick=["interval", "triangle"])
 def test_no_guide_field_hides_a_divergence_or_makes_one(shape):
     mesh = small_mesh(shape, periodic=True)
     x, guide = 2 * fd.pi * fd.SpatialCoordinate(mesh)[0], fd.Constant((0, 0, 0))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from firedrake_mhd.cases.case import SHAPES
+from tests.marks import every_shape, slow
 from tests.problems import advanced, swirl_problem
 from verification import measures
 from verification.gas import GAS
@@ -41,11 +41,8 @@ def whistler_problem(mesh):
     return mhd.Problem(mesh, initial=whistler(mesh, 0), gas=GAS, terms=[HALL])
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize(
-    "shape", ["interval", *(pytest.param(s, marks=pytest.mark.slow) for s in list(SHAPES)[1:])]
-)
+@pytest.mark.ranks(1, slow(3))
+@every_shape(quick=["interval"])
 def test_a_whistler_converges_at_second_order_across_a_restart(shape, shared_path):
     errors, path = [], shared_path / "state.h5"
     for cells in (24, 48):
@@ -60,8 +57,7 @@ def test_a_whistler_converges_at_second_order_across_a_restart(shape, shared_pat
     assert measures.order((24, 48), errors) >= 1.8
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 def test_an_electric_field_of_eta_j_does_what_the_resistivity_does():
     class Resistive:
         def resistivity(self, s):
@@ -79,20 +75,19 @@ def test_an_electric_field_of_eta_j_does_what_the_resistivity_does():
     assert own["given_heating"] == pytest.approx(lost / 2, rel=0.05)
 
 
-@pytest.mark.slow_except("current")
 @pytest.mark.parametrize(
     "physics",
     [
         {"resistivity": lambda s: 0.002 * s.current_density**2 + 0.05 * s.time},
-        {"resistivity": lambda s: 0.05 / s.temperature**1.5},
-        {"terms": [Given(lambda s: 0.02 * s.current_density * (s.pressure + s.velocity**2))]},
+        slow({"resistivity": lambda s: 0.05 / s.temperature**1.5}),
+        slow({"terms": [Given(lambda s: 0.02 * s.current_density * (s.pressure + s.velocity**2))]}),
     ],
     ids=["current", "temperature", "velocity"],
 )
 def test_what_depends_on_the_solution_is_second_order_in_time(physics):
     def energy(steps):
         problem = swirl_problem("interval", 3, **physics)
-        magnetic = mhd.Simulation(problem, artificial_resistivity=0)._magnetic
+        magnetic = mhd.Simulation(problem, artificial_resistivity=0)._discretisation.magnetic
         # The magnetic step alone, whose error the Euler solver's would hide.
         for step in range(steps):
             magnetic.advance(0.05 * step / steps, 0.05 / steps)

@@ -9,6 +9,7 @@ import pytest
 from firedrake.petsc import PETSc
 
 import firedrake_mhd as mhd
+from tests.marks import slow
 from tests.problems import advanced, largest, swirl_problem
 from verification import measures
 from verification.stirred_box import stirred_box
@@ -43,8 +44,7 @@ def in_database(**options):
             del PETSc.Options()[name]
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_what_cannot_work_is_refused_at_the_start():
     problem = swirl_problem("interval", 2, mhd.Wall())
 

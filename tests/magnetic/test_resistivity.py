@@ -7,12 +7,14 @@ import pytest
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import SHAPES
+from tests.marks import every_shape, slow
 from tests.problems import (
     OTHER_ELEMENTS,
     ROWS,
     advanced,
     each,
     largest,
+    rows_of,
     small_mesh,
     swirl,
     swirl_problem,
@@ -32,7 +34,7 @@ def test_a_sheet_spreads_without_ringing(resistivity):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", list(SHAPES)[1:])
-def test_it_does_so_on_every_cell(shape):
+def test_a_sheet_spreads_rightly_on_every_cell(shape):
     assert diffusing_sheet(shape, 100, 1)[0] < 0.05
 
 
@@ -51,21 +53,14 @@ def any_resistivity_leaves_the_mean_field(shape, components, options):
     assert max(iterations) <= iterations[0] + 10 < 50
 
 
-@pytest.mark.slow_except("interval", "triangle")
-@each(ROWS[1:2] + ROWS[3:])
+@each(ROWS[1:2] + ROWS[3:] + OTHER_ELEMENTS, quick=rows_of("interval", "triangle", components=[3]))
 def test_any_resistivity_leaves_the_mean_field(shape, components, options):
     any_resistivity_leaves_the_mean_field(shape, components, options)
 
 
 @pytest.mark.slow
-@each(OTHER_ELEMENTS)
-def test_it_does_so_on_other_elements(shape, components, options):
-    any_resistivity_leaves_the_mean_field(shape, components, options)
-
-
-@pytest.mark.slow
 @pytest.mark.ranks(3)
-def test_it_does_so_on_several_ranks():
+def test_any_resistivity_leaves_the_mean_field_on_several_ranks():
     for shape in ("triangle", "tetrahedron"):
         any_resistivity_leaves_the_mean_field(shape, 3, {})
 
@@ -96,7 +91,7 @@ def test_a_stiff_resistivity_is_second_order_in_time():
 
 
 @pytest.mark.slow
-def test_the_forms_get_the_same_damping():
+def test_the_forms_damp_a_stiff_resistivity_as_the_kernels_do():
     def energy(**options):
         problem = swirl_problem("triangle", 2, mhd.Wall(), resistivity=20)
         return advanced(problem, 2, **options).diagnostics()["magnetic_energy"]
@@ -105,21 +100,25 @@ def test_the_forms_get_the_same_damping():
     assert energy() == pytest.approx(assembled, rel=1e-8)
 
 
-@pytest.mark.slow_except("a right angle-interval")
-@pytest.mark.parametrize("shape", ["interval", "triangle", "hexahedron"])
-@pytest.mark.parametrize("name", TURNING_TUBES)
+@pytest.mark.parametrize(
+    ("name", "shape"),
+    [
+        ("a right angle", "interval"),
+        *(slow("a right angle", shape) for shape in list(SHAPES)[1:]),
+        *(
+            slow(name, shape)
+            for name in TURNING_TUBES
+            if name != "a right angle"
+            for shape in ("interval", "triangle", "hexahedron")
+        ),
+    ],
+)
 def test_a_turning_field_hardly_overshoots(name, shape):
     assert overshoot(name, shape, 400) < 0.08
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("shape", list(SHAPES)[2:4])
-def test_nor_does_it_on_the_other_cells(shape):
-    assert overshoot("a right angle", shape, 400) < 0.08
-
-
-@pytest.mark.slow
-def test_a_vortex_in_3d_is_not_taken_for_such_a_jump():
+def test_a_vortex_in_3d_is_not_damped_as_a_jump_that_turns_the_field():
     case = CASES["guide-vortex"](cells=40, shape="tetrahedron", guide_field=3)
     damped, undamped = (
         measures.exact_errors(case, measures.solve(case, artificial_resistivity=factor))[1]
@@ -128,8 +127,7 @@ def test_a_vortex_in_3d_is_not_taken_for_such_a_jump():
     assert damped < 1.2 * undamped
 
 
-@pytest.mark.slow_except("interval", "triangle")
-@pytest.mark.parametrize("shape", SHAPES)
+@every_shape(quick=["interval", "triangle"])
 def test_a_sine_mode_decays_at_its_rate_at_second_order(shape):
     errors = [decay_rate_error(shape, cells) for cells in (12, 24)]
     assert errors[1] < 0.01 and measures.order((12, 24), errors) > 1.9

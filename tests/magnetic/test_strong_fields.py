@@ -9,6 +9,7 @@ import pytest
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
 from tests.checks import assert_conserved
+from tests.marks import slow
 from tests.problems import advanced, largest
 from verification import measures, steady_fields, tearing
 from verification.gas import GAS
@@ -18,9 +19,8 @@ pytestmark = pytest.mark.filterwarnings("error:.*(heated smooth flow|false force
 may_heat = pytest.mark.filterwarnings("ignore:.*heated smooth flow")
 
 
-@pytest.mark.slow_except("triangle")
 @pytest.mark.parametrize(
-    ("kind", "field"), [("triangle", 10), ("triangle", 100), ("quadrilateral", 100)]
+    ("kind", "field"), [("triangle", 10), ("triangle", 100), slow("quadrilateral", 100)]
 )
 def test_a_flow_along_a_twisted_field_is_steady(kind, field):
     velocity, heat, simulation = twisted_cell(kind, 32, field)
@@ -31,7 +31,7 @@ def test_a_flow_along_a_twisted_field_is_steady(kind, field):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
-def test_that_flow_converges_in_a_field_of_10(kind, request):
+def test_a_flow_along_a_twisted_field_of_10_converges(kind, request):
     if kind == "triangle":
         reason = (
             "at 128² the noise of a sheared field on right-angled triangles outweighs the error"
@@ -42,7 +42,7 @@ def test_that_flow_converges_in_a_field_of_10(kind, request):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
-def test_it_converges_in_a_field_of_100_and_bears_one_of_1000(kind):
+def test_a_flow_along_a_twisted_field_of_100_converges_and_bears_one_of_1000(kind):
     errors = [twisted_cell(kind, cells, 100).velocity for cells in (32, 64)]
     assert measures.order([32, 64], errors) > 1.8
     with pytest.warns(UserWarning, match="false force"):
@@ -51,7 +51,7 @@ def test_it_converges_in_a_field_of_100_and_bears_one_of_1000(kind):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
-def test_noise_does_not_grow_on_a_field_of_another_twist(kind):
+def test_noise_does_not_grow_on_an_unevenly_twisted_field(kind):
     mesh = periodic_square(kind, 32)
     x, y = 2 * np.pi * fd.SpatialCoordinate(mesh) + fd.as_vector([0.1, 0.23])
     field = (-80 * fd.sin(y), 100 * fd.sin(x), 100 * fd.cos(x) + 80 * fd.cos(y))
@@ -63,9 +63,8 @@ def test_noise_does_not_grow_on_a_field_of_another_twist(kind):
     assert energy[1:].max() < energy[0]
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
-def test_a_declared_field_keeps_that_flow_on_an_irregular_mesh():
+@pytest.mark.ranks(1, slow(2))
+def test_a_declared_twisted_field_keeps_its_flow_on_an_irregular_mesh():
     velocity, heat, simulation = twisted_cell("jittered", 32, 100, declared=True)
     assert velocity < 5e-2 and abs(heat) < 1e-3
     assert_conserved(simulation)
@@ -73,13 +72,12 @@ def test_a_declared_field_keeps_that_flow_on_an_irregular_mesh():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["jittered", "gmsh"])
-def test_refining_an_irregular_mesh_helps(kind):
+def test_the_flow_along_a_declared_twisted_field_gains_from_a_finer_irregular_mesh(kind):
     coarse, fine = (twisted_cell(kind, cells, 100, declared=True).velocity for cells in (32, 64))
     assert fine < 0.8 * coarse < 4e-2
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_heat_in_smooth_flow_draws_one_warning_and_is_in_the_history():
     with warnings.catch_warnings(record=True, action="always") as caught:
         _, heat, simulation = twisted_cell("triangle", 16, 2, until=0.2, artificial_resistivity=30)
@@ -92,9 +90,8 @@ def test_heat_in_smooth_flow_draws_one_warning_and_is_in_the_history():
     assert booked == pytest.approx(heat, rel=0.1)
 
 
-@pytest.mark.slow_except("1ranks-jittered")
-@pytest.mark.ranks(1, 2)
-@pytest.mark.parametrize("kind", ["jittered", "gmsh"])
+@pytest.mark.ranks(1, slow(2))
+@pytest.mark.parametrize("kind", ["jittered", slow("gmsh")])
 def test_an_undeclared_balance_on_an_irregular_mesh_draws_a_warning(kind):
     with warnings.catch_warnings(record=True, action="always") as caught:
         twisted_cell(kind, 32, 100, until=0.01)
@@ -102,14 +99,13 @@ def test_an_undeclared_balance_on_an_irregular_mesh_draws_a_warning(kind):
 
 
 @pytest.mark.slow
-def test_a_strong_jump_draws_neither_warning():
+def test_a_strong_jump_draws_no_warning_of_heat_or_of_a_false_force():
     simulation = measures.solve(CASES["brio-wu"](cells=100, shape="triangle", pressure_scale=1e-4))
     assert simulation.history["artificial_heating"][-1] > 0
 
 
-@pytest.mark.slow_except("orszag")
-@pytest.mark.parametrize("name", ["orszag-tang", "blast", "rotor"])
-def test_shocks_draw_no_such_warning_and_show_in_the_resistivity(name):
+@pytest.mark.parametrize("name", ["orszag-tang", slow("blast"), slow("rotor")])
+def test_shocks_draw_no_warning_of_heat_and_show_in_the_resistivity(name):
     simulation = measures.solve(CASES[name](cells=48))
     values = simulation.state.artificial_resistivity.dat.data_ro
     assert values.min() >= 0 and values.max() > 5 * np.median(values)
@@ -126,8 +122,7 @@ def test_a_current_free_field_rests_with_nothing_declared():
     assert steady_fields.ring(6, 1000, speed=0, until=0.3).velocity < 1e-6
 
 
-@pytest.mark.slow_except("triangle")
-@pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
+@pytest.mark.parametrize("kind", ["triangle", slow("quadrilateral")])
 def test_a_sheared_field_does_not_burn(kind):
     assert abs(steady_fields.sheared_field(kind, 32, 100).heat) < 1e-4
 
@@ -143,7 +138,7 @@ def test_noise_that_grows_on_a_sheared_field_draws_one_warning():
 
 
 @pytest.mark.slow
-def test_on_quadrilaterals_it_does_not_grow():
+def test_noise_does_not_grow_on_a_sheared_field_on_quadrilaterals():
     problem = steady_fields.sheared_problem("quadrilateral", 16, 1000, noise=1e-3)
     energy = mhd.Simulation(problem).run(1)["kinetic_energy"]
     assert energy[1:].max() < energy[0]
@@ -156,14 +151,14 @@ def test_a_uniform_field_at_rest_costs_no_steps():
 
 @pytest.mark.slow
 @may_heat
-@pytest.mark.parametrize("guide", [0, pytest.param(3, marks=pytest.mark.slow), 10])
+@pytest.mark.parametrize("guide", [0, 3, 10])
 def test_a_pinch_keeps_its_current(guide):
     assert steady_fields.pinch_current("triangle", 32, guide) > 0.9
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
-def test_a_declared_pinch_keeps_all_of_it(shape):
+def test_a_declared_pinch_keeps_all_of_its_current(shape):
     kept = steady_fields.pinch_current(shape, 12, 3, declared=True, until=1)
     assert kept == pytest.approx(1, abs=1e-11)
 
@@ -193,8 +188,7 @@ def test_a_wave_on_a_declared_field_is_the_wave_on_any_other():
     assert largest(tiny - plain) < 0.05 * largest(plain)
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_the_forms_take_the_same_steps_in_a_strong_field():
     def velocity(**options):
         case = CASES["twisted-cell"]()

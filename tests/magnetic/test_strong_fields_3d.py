@@ -5,6 +5,7 @@ import pytest
 import firedrake_mhd as mhd
 from tests.checks import assert_conserved
 from tests.magnetic.test_magnetic_solver import kinds_of_solver
+from tests.marks import slow
 from tests.problems import largest
 from verification import kink, measures
 from verification.gas import GAS
@@ -15,10 +16,10 @@ from verification.stirred_box import stirred_box
 pytestmark = pytest.mark.filterwarnings("error:.*(lock|heated smooth flow|false force|has grown)")
 
 
-@pytest.mark.slow_except("1ranks-hexahedron-False")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 @pytest.mark.parametrize(
-    ("shape", "irregular"), [("hexahedron", False), ("hexahedron", True), ("tetrahedron", True)]
+    ("shape", "irregular"),
+    [("hexahedron", False), slow("hexahedron", True), slow("tetrahedron", True)],
 )
 def test_flow_across_a_strong_field_does_not_lock(shape, irregular):
     run = change(flute_flow(cube(shape, 12, irregular), 100), 0.5)
@@ -55,11 +56,10 @@ def test_a_declared_field_holds_on_an_irregular_mesh(shape):
     assert change(rest, 0.1).velocity < 1e-12
 
 
-@pytest.mark.slow_except("1ranks-xyz", "3ranks--")
 @pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize(
     ("periodic", "direction", "grading"),
-    [("xyz", None, 1), ("xy", None, 1.5), ("", (0, 0, 1), 1), ("z", (1, 0, 0), 1)],
+    [("xyz", None, 1), slow("xy", None, 1.5), slow("", (0, 0, 1), 1), slow("z", (1, 0, 0), 1)],
 )
 def test_fourier_transforms_solve_a_box_in_few_iterations(periodic, direction, grading):
     def run(courant, **options):
@@ -98,7 +98,7 @@ def test_an_upright_field_in_a_cylinder_pays_for_no_correction():
         mesh = mhd.cylinder_mesh((6, 4), 0.5, length=1)
         simulation = stirred_box("hexahedron", 6, 3, mesh=mesh, direction=direction)
         simulation.step()
-        assert (simulation._magnetic._equations.corrected is not None) == corrects
+        assert (simulation._discretisation.magnetic._equations.corrected is not None) == corrects
 
 
 @pytest.mark.slow

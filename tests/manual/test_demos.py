@@ -10,6 +10,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 import firedrake_mhd as mhd
+from tests.checks import assert_positive
+from tests.marks import slow
 from verification import measures
 
 FOLDER = Path(__file__).resolve().parents[2] / "demos"
@@ -38,8 +40,11 @@ def test_demo_checks_its_answer_and_uses_the_public_interface_only(demo):
     assert not [name for name in attributes if re.match("_[^_]", name)]
 
 
-@pytest.mark.slow_except("01", "12")
-@every_demo
+@pytest.mark.parametrize(
+    "demo",
+    [demo if demo.stem[:2] in ("01", "12") else slow(demo) for demo in DEMOS],
+    ids=lambda demo: demo.stem,
+)
 def test_demo_runs(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MHD_QUICK", "1")
@@ -53,27 +58,17 @@ def test_demo_runs(demo, tmp_path, monkeypatch):
     if "frame" in names:  # It analyses another script's run.
         return
     simulation = names["simulation"]
-    history = simulation.history
     assert simulation.steps > 0
-    assert min(history["min_density"].min(), history["min_pressure"].min()) > 0
+    assert_positive(simulation, rejections=999)
     assert measures.drifts(simulation)["energy"] < 1e-9
-
-
-def run_under_mpiexec(demo, launch, folder):
-    options = ("-ksp_type", "tfqmr", "-snes_view")
-    result = launch(sys.executable, demo, *options, ranks=2, cwd=folder, env=QUICK, timeout=600)
-    assert result.returncode == 0, result.stderr
-    assert re.search(r"KSP Object: 2 MPI processes\s+type: tfqmr", result.stdout)
-    assert "nothing has used" not in result.stderr
-    assert_drew_pictures(folder)
-
-
-@pytest.mark.slow
-def test_petsc_options_reach_a_demo_under_mpiexec(launch, tmp_path):
-    run_under_mpiexec(DEMOS[0], launch, tmp_path)
 
 
 @pytest.mark.slow
 @every_demo
-def test_demo_runs_under_mpiexec(demo, launch, tmp_path):
-    run_under_mpiexec(demo, launch, tmp_path)
+def test_demo_runs_under_mpiexec_with_petsc_options(demo, launch, tmp_path):
+    options = ("-ksp_type", "tfqmr", "-snes_view")
+    result = launch(sys.executable, demo, *options, ranks=2, cwd=tmp_path, env=QUICK, timeout=600)
+    assert result.returncode == 0, result.stderr
+    assert re.search(r"KSP Object: 2 MPI processes\s+type: tfqmr", result.stdout)
+    assert "nothing has used" not in result.stderr
+    assert_drew_pictures(tmp_path)

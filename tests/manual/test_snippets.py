@@ -15,6 +15,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import firedrake_mhd as mhd
+from tests.marks import cases
 
 ROOT = Path(__file__).resolve().parents[2]
 MARKDOWN = re.compile(r"^( *)```(\w*)\n(.*?)^\1```", re.M | re.S)
@@ -37,6 +38,13 @@ PAGES = [
     for pattern in ("*.md", "docs/*.rst", "demos/*.py")
     for page in sorted(ROOT.glob(pattern))
     if blocks(page)
+]
+QUICK_PAGES = [
+    "CONTRIBUTING.md",
+    *(
+        f"docs/{name}.rst"
+        for name in ("architecture", "index", "terms", "units", "meshes", "output", "restart")
+    ),
 ]
 
 
@@ -128,20 +136,11 @@ RULES = [
 ]
 
 
-@pytest.mark.slow_except(
-    "CONTRIBUTING",
-    "docs/architecture",
-    "docs/index",
-    "docs/terms",
-    "docs/units",
-    "docs/meshes",
-    "docs/output",
-    "docs/restart",
-)
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_page(page, launch, tmp_path, monkeypatch):
-    for name in ("scripts", "demos"):
-        (tmp_path / name).symlink_to(ROOT / name)
+@cases("name", [str(page.relative_to(ROOT)) for page in PAGES], quick=QUICK_PAGES)
+def test_the_blocks_of_a_page_run(name, launch, tmp_path, monkeypatch):
+    page = ROOT / name
+    for folder in ("scripts", "demos"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
     monkeypatch.chdir(tmp_path)
     shell, namespace = Shell(launch, tmp_path), {"__name__": "__main__"}
     for language, code, line in blocks(page):

@@ -13,6 +13,7 @@ from mpi4py import MPI
 import firedrake_mhd
 from firedrake_mhd.errors import SetupError
 from firedrake_mhd.meshes import boundary_names, read_mesh
+from tests.marks import slow
 
 MESHES = Path(__file__).parent / "gmsh"
 # The measures of the domain, of its boundary, and of each named boundary.
@@ -235,8 +236,7 @@ def test_seams_close_whatever_the_digits_of_the_file(saved):
             assert np.abs(fd.assemble(form).dat.data_ro).max(initial=0) < 1e-14, (name, digits)
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_a_gap_in_the_seam_of_any_mesh_is_named():
     def problem(gap):
         mesh = fd.PeriodicUnitSquareMesh(4, 4)

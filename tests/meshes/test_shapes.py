@@ -9,6 +9,7 @@ import pytest
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import SHAPES, box
 from firedrake_mhd.meshes import boundary_names
+from tests.marks import slow
 from tests.problems import largest
 from verification.gas import GAS
 
@@ -22,8 +23,7 @@ def areas(mesh):
     }
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 @pytest.mark.parametrize("periodic", ["", "x", "y", "xy"])
 def test_a_rectangle_has_its_names_on_its_sides(periodic):
     mesh = mhd.box_mesh((3, 4), (1, -2), (2, 3), periodic=periodic)
@@ -35,8 +35,7 @@ def test_a_rectangle_has_its_names_on_its_sides(periodic):
         assert moment == pytest.approx(place * (5, 1)[axis])
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 def test_round_meshes_have_the_areas_and_volumes_of_their_polygons():
     def side(count):
         return 2 * count * math.sin(math.pi / count)

@@ -11,6 +11,7 @@ import firedrake_mhd as mhd
 from firedrake_mhd.cases import AlfvenWave
 from firedrake_mhd.output.checkpoint_file import size_bound
 from firedrake_mhd.support.files import write_atomically
+from tests.marks import slow
 
 WAVE = AlfvenWave(cells=16, shape="interval")
 
@@ -25,8 +26,7 @@ def files_limited_to(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_a_failed_write_names_its_file_and_the_run_can_go_on(shared_path):
     for kind, name in ((mhd.Checkpoint, "a.h5"), (mhd.VTK, "b.pvd"), (mhd.CSV, "c.csv")):
         simulation, path = mhd.Simulation(WAVE.problem(WAVE.mesh())), shared_path / name

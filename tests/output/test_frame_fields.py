@@ -6,7 +6,7 @@ import pytest
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 import firedrake_mhd as mhd
-from firedrake_mhd.cases.case import SHAPES
+from tests.marks import every_shape, slow
 from tests.output.vtk_files import frames, read_frame
 from tests.problems import small_mesh
 from verification.gas import GAS
@@ -58,9 +58,8 @@ def noisy_fields(mesh):
     return fields
 
 
-@pytest.mark.slow_except("1ranks-triangle", "2ranks-triangle")
 @pytest.mark.ranks(1, 2)
-@pytest.mark.parametrize("shape", list(SHAPES))
+@every_shape(quick=["triangle"])
 def test_fields_in_any_elements_are_stored_on_any_ranks_and_across_a_restart(shape, shared_path):
     mesh, path, saved = small_mesh(shape), shared_path / "frames.h5", shared_path / "state.h5"
     fields = noisy_fields(mesh)
@@ -95,8 +94,7 @@ def test_a_field_with_no_values_between_its_points_is_refused_before_any_file(tm
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_names_and_tensors_reach_paraview_as_they_are(shared_path):
     mesh, name = fd.UnitIntervalMesh(4, name='a "mesh" <é>'), 'p<ρ & "B²">'
     (x,) = fd.SpatialCoordinate(mesh)

@@ -16,6 +16,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.support.files import on_first_rank
+from tests.marks import cases
 from tests.output import run_legs
 from tests.output.run_legs import census, check_one_run, checkpoint_history, outputs, started
 
@@ -149,9 +150,8 @@ def killed_at(operation, folder, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:kept")
-@pytest.mark.slow_except("1ranks-0", "2ranks-1")
 @pytest.mark.ranks(1, 2)
-@pytest.mark.parametrize("seed", range(6))
+@cases("seed", range(6), quick=[1])
 def test_no_sequence_of_stops_kills_and_branches_loses_a_result(seed, shared_path, monkeypatch):
     def stop(simulation):
         if next(calls) and WORLD.rank == WORLD.size - 1:
@@ -283,7 +283,6 @@ def edit(path, change):
 
 
 @pytest.mark.filterwarnings("ignore:kept", "ignore:.*has gone")
-@pytest.mark.slow_except("1ranks", "2ranks-folder")
 @pytest.mark.ranks(1, 2)
 @pytest.mark.parametrize(
     "name", ["folder", "flow.pvd", "flow", "history.csv", "frames.h5", "state.h5"]

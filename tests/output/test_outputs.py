@@ -13,6 +13,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import AlfvenWave
 from firedrake_mhd.output.schedule import Schedule
+from tests.marks import every_shape, slow
 from tests.output.vtk_files import frames, read_frame
 
 WAVE = AlfvenWave(cells=16, shape="interval")
@@ -133,14 +134,7 @@ def test_bad_requests_are_refused_before_any_step(tmp_path):
     assert simulation.steps == 0
 
 
-@pytest.mark.parametrize(
-    "shape",
-    ["interval", "triangle"]
-    + [
-        pytest.param(shape, marks=pytest.mark.slow)
-        for shape in ("quadrilateral", "tetrahedron", "hexahedron")
-    ],
-)
+@every_shape(quick=["interval", "triangle"])
 def test_frames_hold_the_fields_on_periodic_meshes(tmp_path, shape):
     case = AlfvenWave(cells=8, shape=shape)
     mesh = case.mesh()
@@ -210,8 +204,7 @@ def test_a_first_set_up_says_once_that_it_compiles(launch, tmp_path, ranks):
         assert (result.stdout, result.stderr.count("Compiling kernels")) == ("", count)
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 def test_a_signal_on_one_rank_or_the_wall_time_ends_with_a_checkpoint(shared_path):
     simulation, path, comm = wave(), shared_path / "a.h5", fd.COMM_WORLD
     outputs = [mhd.Checkpoint(path), mhd.VTK(shared_path / "a.pvd")]

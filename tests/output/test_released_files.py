@@ -12,6 +12,7 @@ from firedrake import COMM_WORLD
 import firedrake_mhd as mhd
 from firedrake_mhd.__main__ import main
 from firedrake_mhd.support.files import on_first_rank
+from tests.marks import cases, slow
 from tests.output import released_runs
 from tests.output.run_legs import paraview_frames, stored_frames
 
@@ -30,9 +31,8 @@ def check_values(solution, name, without=()):
         np.testing.assert_allclose(found, values[quantity], rtol=0, atol=1e-12, err_msg=quantity)
 
 
-@pytest.mark.slow_except("1ranks-pinch")
-@pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.ranks(1, slow(3))
+@cases("name", PROBLEMS, quick=["pinch"])
 def test_checkpoints_of_format_3_and_frames_of_format_1_have_their_values(name):
     frame = mhd.load(DATA / name / "frames.h5")
     assert frame.times.tolist() == [0, 0.02, 0.04]

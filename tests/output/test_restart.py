@@ -67,13 +67,13 @@ def test_restart_matches_the_unbroken_run(shared_path):
         ("hexahedron", {"field_degree": 2}),
     ],
 )
-def test_restart_on_every_cell_type(shared_path, shape, element):
+def test_a_restart_matches_the_unbroken_run_on_every_cell_type(shared_path, shape, element):
     check_restart_across_rank_counts(AlfvenWave(cells=8, shape=shape), shared_path, **element)
 
 
 @pytest.mark.slow
 @pytest.mark.ranks(3)
-def test_restart_on_cells_that_are_not_affine(shared_path):
+def test_a_restart_matches_the_unbroken_run_on_cells_that_are_not_affine(shared_path):
     class Bent(AlfvenWave):
         def mesh(self):
             mesh = super().mesh()
@@ -86,7 +86,7 @@ def test_restart_on_cells_that_are_not_affine(shared_path):
 
 @pytest.mark.slow
 @pytest.mark.ranks(3)
-def test_restart_on_a_refined_gmsh_mesh(shared_path):
+def test_a_restart_matches_the_unbroken_run_on_a_refined_gmsh_mesh(shared_path):
     case = WindObstacle(cells=60)
     simulation = mhd.Simulation(case.problem(case.mesh()))
     simulation.run(0.005, outputs=[mhd.Checkpoint(shared_path / "a.h5")])

@@ -11,7 +11,7 @@ import pytest
 from mpi4py import MPI
 
 import firedrake_mhd as mhd
-from firedrake_mhd.cases.case import SHAPES
+from tests.marks import every_shape, slow
 from tests.problems import small_mesh, swirl
 from verification.gas import GAS
 
@@ -37,10 +37,9 @@ def samples(solution):
     return np.column_stack([mhd.sample(solution, name, points) for name in NAMES])
 
 
-@pytest.mark.slow_except("1ranks-triangle-True", "3ranks-triangle-True")
 @pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize("periodic", [True, False])
-@pytest.mark.parametrize("shape", list(SHAPES))
+@pytest.mark.parametrize("periodic", [True, slow(False)])
+@every_shape(quick=["triangle"])
 def test_a_frame_has_the_live_samples_on_any_ranks(shape, periodic, shared_path):
     path, simulation = shared_path / "frames.h5", mhd.Simulation(dyed(small_mesh(shape, periodic)))
     outputs = [mhd.Snapshots(path, interval=0.01)]

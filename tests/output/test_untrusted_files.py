@@ -92,7 +92,7 @@ def test_code_in_an_attribute_is_refused_and_not_run(shared_path, name, ending):
 
 
 @pytest.mark.parametrize("ending", ["_repr", "_topology_name_map"])
-def test_code_that_arrives_after_the_check_is_not_run_either(tmp_path, ending):
+def test_code_that_arrives_after_the_check_is_not_run(tmp_path, ending):
     place = next(place for place in attributes("snapshots.h5") if place[1].endswith(ending))
     path = altered(tmp_path, "snapshots.h5", setting(place, code_for(ending, tmp_path / "ran")))
     with pytest.raises(Forbidden), PlainCheckpointFile(path, fd.COMM_SELF) as file:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
+from tests.marks import slow
 from verification.cooling import TABLE, cooled, table_time, thermal_instability
 from verification.gas import GAS
 
@@ -30,7 +31,7 @@ def test_nothing_cools_below_the_table_and_its_last_law_goes_on_above_it():
     assert cooled(mhd.Cooling(table), 100, 0.03, 1) == pytest.approx(50, rel=1e-12)
 
 
-def test_logarithms_and_units():
+def test_a_table_can_have_logarithms_and_units():
     table = np.log10([[1e6, 1e8], [1e-22, 1e-18]])
     law = mhd.Cooling(table, log10=True, temperature_unit=1e7, coefficient=1e20)
     assert cooled(law, 1, 0.75, 1) == pytest.approx(0.5, rel=1e-12)
@@ -48,8 +49,7 @@ def test_a_fast_cooling_stays_in_balance_with_a_heating():
     assert mhd.Simulation(problem).run(0.05)["min_pressure"][-1] == pytest.approx(2, rel=0.01)
 
 
-@pytest.mark.slow_except("0-")
-@pytest.mark.parametrize("conductivity", [0, 0.03], ids="{}-κ".format)
+@pytest.mark.parametrize("conductivity", [0, slow(0.03)])
 def test_a_thermal_instability_grows_at_fields_rate(conductivity):
     rate, theory = thermal_instability("interval", 32, conductivity)
     assert theory > 0.2 and rate == pytest.approx(theory, rel=0.05)
@@ -71,7 +71,7 @@ def test_a_thermal_instability_grows_at_fields_rate(conductivity):
         "Cooling table\nTe Lambda(Te)\n0.25 0.0625\n4 16\n",
     ],
 )
-def test_a_file_as_people_save_it(text, tmp_path):
+def test_a_table_is_read_as_people_save_it(text, tmp_path):
     (tmp_path / "curve.txt").write_bytes(text.encode())
     assert cooled(mhd.Cooling(tmp_path / "curve.txt"), 1, 0.75, 1) == pytest.approx(0.5, rel=1e-12)
 

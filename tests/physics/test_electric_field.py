@@ -6,7 +6,7 @@ import firedrake as fd
 import pytest
 
 import firedrake_mhd as mhd
-from firedrake_mhd.cases.case import SHAPES
+from tests.marks import every_shape, slow
 from tests.problems import Rules, advanced, largest, swirl_problem
 from verification import measures
 from verification.gas import GAS
@@ -15,9 +15,8 @@ from verification.meshes import strip
 UNMAGNETISED = mhd.Primitive(density=1, pressure=1, velocity=(0, 0, 0))
 
 
-@pytest.mark.slow_except("1ranks-interval")
-@pytest.mark.ranks(1, 2)
-@pytest.mark.parametrize("shape", list(SHAPES))
+@pytest.mark.ranks(1, slow(2))
+@every_shape(quick=["interval"])
 def test_a_pulse_from_its_far_tail_on_makes_the_field_of_faradays_law(shape):
     mesh, rate = strip(shape, 32), fd.Constant(0)
     wave = fd.sin(2 * fd.pi * fd.SpatialCoordinate(mesh)[0])
@@ -38,10 +37,9 @@ def test_a_pulse_from_its_far_tail_on_makes_the_field_of_faradays_law(shape):
         )
 
 
-@pytest.mark.slow_except("1ranks-interval-kernels")
-@pytest.mark.ranks(1, 2)
-@pytest.mark.parametrize("parameters", [{}, {"pc_type": "lu"}], ids=["kernels", "forms"])
-@pytest.mark.parametrize("shape", ["interval", "triangle"])
+@pytest.mark.ranks(1, slow(2))
+@pytest.mark.parametrize("parameters", [{}, slow({"pc_type": "lu"})], ids=["kernels", "forms"])
+@pytest.mark.parametrize("shape", ["interval", slow("triangle")])
 def test_an_electric_field_of_zero_changes_nothing(shape, parameters):
     conducting = Rules(field=mhd.FieldRule(electric_field=(0, 0, 0)))
     plain = advanced(swirl_problem(shape, 3, mhd.Wall()), 2).state.velocity.dat.data_ro

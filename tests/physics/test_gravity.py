@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from tests.problems import ROWS, advanced, each, swirl_problem
+from tests.problems import ROWS, advanced, each, rows_of, swirl_problem
 from verification import measures
 from verification.gas import GAS
 from verification.rayleigh_taylor import layer_growth, layer_rate
 
 
-@pytest.mark.slow_except("interval-2", "triangle-2")
-@each(ROWS)
+@each(ROWS, quick=rows_of("interval", "triangle", components=[2]))
 def test_the_budget_closes_with_resistivity_and_gravity(shape, components, options):
     problem = swirl_problem(
         shape, components, mhd.Wall(), resistivity=0.5, gravity=[-1.0] * components
@@ -50,7 +49,7 @@ def test_an_atmosphere_stays_at_rest_to_second_order():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("cells", [32, pytest.param(64, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cells", [32, 64])
 def test_the_heavy_layer_grows_at_its_rate_unless_the_field_holds_it(cells):
     assert layer_rate(0.5, thickness=0.004) == pytest.approx(np.sqrt(0.75 * np.pi), rel=0.03)
     for field in (0, 0.5):

@@ -5,18 +5,15 @@ import warnings
 import pytest
 
 import firedrake_mhd as mhd
-from firedrake_mhd.cases.case import SHAPES
+from tests.marks import every_shape, slow
 from tests.problems import advanced, largest, swirl_problem
 from verification import measures
 from verification.whistlers import WAVES, gem, hall_wave
 
-every_shape = pytest.mark.parametrize("shape", list(SHAPES))
 
-
-@pytest.mark.slow_except("interval")
 @pytest.mark.parametrize("wave", WAVES)
-@every_shape
-def test_both_waves_converge_at_second_order_and_keep_the_energy(shape, wave):
+@every_shape(quick=["interval"])
+def test_both_hall_waves_converge_at_second_order_and_keep_the_energy(shape, wave):
     with warnings.catch_warnings():
         warnings.filterwarnings("error", ".*whistlers")
         runs, errors = zip(*(hall_wave(shape, n, WAVES[wave]) for n in (32, 64)), strict=True)
@@ -32,10 +29,9 @@ def test_an_oblique_whistler_does_not_lock_on_an_irregular_mesh(shape):
     assert errors[1] < 0.05 and measures.order((16, 32), errors) > 1.8
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 @pytest.mark.parametrize("parameters", [{"pc_type": "lu"}, {"ohm_pc_type": "none"}])
-def test_the_forms_and_other_solvers_take_the_same_steps(parameters):
+def test_the_forms_and_other_solvers_take_the_same_steps_with_the_hall_term(parameters):
     problem = swirl_problem("interval", 3, mhd.Wall(), terms=[mhd.Hall(1)])
     with warnings.catch_warnings(action="ignore"):
         usual, other = advanced(problem, 2), advanced(problem, 2, solver_parameters=parameters)
@@ -59,6 +55,6 @@ def test_the_gem_challenge_reconnects_fast_with_the_hall_term_only():
     assert 2 < hall < 4 and hall > 3 * resistive
 
 
-def test_two_components_are_refused():
+def test_the_hall_term_refuses_two_components():
     with pytest.raises(mhd.SetupError, match="Hall term makes an H_z"):
         mhd.Simulation(swirl_problem("interval", 2, terms=[mhd.Hall(1)]))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from firedrake_mhd.cases.case import SHAPES
+from tests.marks import every_shape, slow
 from tests.problems import largest, small_mesh, swirl
 from verification import measures
 from verification.isothermal_tubes import tube_error
@@ -22,16 +22,14 @@ def stirred(mesh, *terms):
     return mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=sides, terms=terms)
 
 
-@pytest.mark.slow_except("interval")
-@pytest.mark.parametrize("shape", list(SHAPES))
-def test_a_shock_tube_converges_to_its_exact_solution(shape):
+@every_shape(quick=["interval"])
+def test_an_isothermal_shock_tube_converges_to_its_exact_solution(shape):
     errors = [tube_error(shape, n) for n in (100, 200, 400)]
     assert errors[-1] < 5e-3 and measures.order((100, 200, 400), errors) > 0.75
 
 
-@pytest.mark.slow_except("1ranks-interval")
-@pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize("shape", list(SHAPES))
+@pytest.mark.ranks(1, slow(3))
+@every_shape(quick=["interval"])
 def test_the_bath_closes_the_budget_across_a_restart(shape, shared_path):
     path, terms = shared_path / "state.h5", [mhd.Viscosity(0.01), mhd.Rotation(0.5)]
     first = mhd.Simulation(stirred(small_mesh(shape), *terms))
@@ -44,7 +42,7 @@ def test_the_bath_closes_the_budget_across_a_restart(shape, shared_path):
     assert largest(second.state.columns[-1] - 4 * second.state.columns[0]) < 1e-14
 
 
-def test_an_atmosphere_rests():
+def test_an_isothermal_atmosphere_rests():
     mesh = fd.UnitIntervalMesh(32)
     density = fd.exp(-3 * fd.SpatialCoordinate(mesh)[0])
     initial = mhd.Primitive(density=density, velocity=(0, 0, 0), pressure=4 * density)
@@ -54,7 +52,7 @@ def test_an_atmosphere_rests():
     assert mhd.Simulation(problem).run(1)["kinetic_energy"].max() < 1e-26
 
 
-def test_what_contradicts_it_is_refused(tmp_path):
+def test_what_contradicts_an_isothermal_gas_is_refused(tmp_path):
     problem = stirred(small_mesh("interval"))
     with pytest.raises(mhd.SetupError, match="pressure must be c² ρ"):
         dataclasses.replace(problem, initial=problem.initial.replace(pressure=1))

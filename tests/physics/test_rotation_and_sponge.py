@@ -88,6 +88,6 @@ def test_a_sponge_absorbs_a_pulse(component):
         (lambda: mhd.Sponge(1, WIND.replace(velocity=(0, 0))), "has 2 components"),
     ],
 )
-def test_bad_input_is_named(term, message):
+def test_a_bad_rotation_or_sponge_is_named(term, message):
     with pytest.raises(mhd.SetupError, match=message):
         uniform(term())

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from firedrake_mhd.cases.case import SHAPES
+from tests.checks import assert_positive
+from tests.marks import every_shape
 from tests.problems import Meddler, advanced, largest, swirl_problem
 from verification import measures
 from verification.gas import GAS
@@ -47,10 +48,9 @@ def test_a_force_and_a_heating_each_converge_at_second_order(term):
     assert not history[f"{term.name}_mass"].any()
 
 
-@pytest.mark.slow_except("1ranks-triangle", "3ranks-triangle")
 @pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize("shape", list(SHAPES))
-def test_they_do_so_together_and_go_on_from_a_checkpoint(shape, shared_path):
+@every_shape(quick=["triangle"])
+def test_a_force_and_a_heating_converge_together_and_go_on_from_a_checkpoint(shape, shared_path):
     converge(shape, BOTH)
     first = mhd.Simulation(layers_problem(strip(shape, 24), BOTH))
     first.run(0.05, outputs=[mhd.Checkpoint(shared_path / "state.h5")])
@@ -120,7 +120,7 @@ def test_a_term_that_empties_the_gas_ends_the_run_with_its_name_and_place(keywor
     simulation = mhd.Simulation(uniform(mhd.Source(**rate, name="drain")))
     with pytest.raises(mhd.SolverError, match=rf"'drain' takes the {quantity} .* at \(0.25\)"):
         simulation.run(1)
-    assert simulation.history[f"min_{quantity}"].min() > 0
+    assert_positive(simulation, rejections=999)
 
 
 @pytest.mark.ranks(1, 3)
@@ -237,6 +237,6 @@ def test_gravity_that_is_a_function_of_the_position_is_balanced():
         ({"terms": [mhd.Source(heating=1, name="total")]}, "name 'total' already"),
     ],
 )
-def test_bad_input_is_named_before_the_first_step(keywords, message):
+def test_a_bad_term_or_coefficient_is_named_before_the_first_step(keywords, message):
     with pytest.raises(mhd.SetupError, match=message):
         mhd.Simulation(dataclasses.replace(uniform(), **keywords))

@@ -8,18 +8,16 @@ import pytest
 from firedrake.petsc import PETSc
 
 import firedrake_mhd as mhd
-from firedrake_mhd.cases.case import SHAPES
+from firedrake_mhd.discrete.problem import discretised
+from tests.marks import every_shape, slow
 from tests.problems import advanced, swirl_problem
 from verification import measures, nodal_values
 from verification.conduction import oblique_rate_error, ring, spitzer_front
 from verification.gas import GAS
 from verification.viscous_flows import becker_errors, couette_errors, hartmann_error, shear_error
 
-every_shape = pytest.mark.parametrize("shape", list(SHAPES))
 
-
-@pytest.mark.slow_except("interval")
-@every_shape
+@every_shape(quick=["interval"])
 def test_a_shear_decays_at_second_order(shape):
     assert measures.order((16, 32), [shear_error(shape, n) for n in (16, 32)]) > 1.8
 
@@ -34,13 +32,13 @@ def test_hartmann_flow_is_reached_from_rest():
 
 
 @pytest.mark.slow
-def test_beckers_shock():
+def test_a_viscous_shock_has_beckers_profile():
     assert max(becker_errors("interval", 256)) < 0.02
 
 
 @pytest.mark.slow
 @pytest.mark.ranks(1, 3)
-def test_couette_flow_between_cylinders():
+def test_couette_flow_between_cylinders_has_its_exact_profile():
     assert max(couette_errors(8)) < 0.01
 
 
@@ -64,15 +62,13 @@ def test_viscosity_heats_and_never_cools_at_any_stiffness():
     assert np.abs(history["viscosity_energy"]).max() < 1e-13
 
 
-@pytest.mark.slow_except("interval")
-@every_shape
+@every_shape(quick=["interval"])
 def test_a_mode_along_an_oblique_field_decays_at_its_rate(shape):
     assert abs(oblique_rate_error(shape, 32)) < 0.03
 
 
-@pytest.mark.slow_except("interval")
-@every_shape
-def test_spitzers_front_at_a_hundred_times_the_explicit_limit(shape):
+@every_shape(quick=["interval"])
+def test_spitzers_front_is_right_at_a_hundred_times_the_explicit_limit(shape):
     found = spitzer_front(shape, 100)
     assert found["error"] < 0.03 and found["front"] == pytest.approx(0.8, abs=0.045)
     assert found["rejections"] == 0
@@ -85,8 +81,7 @@ def test_heat_stays_on_circular_field_lines(shape):
     assert found["leak"] < 1e-3 and found["below"] < 1e-12
 
 
-@pytest.mark.slow_except("1ranks")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 def test_conduction_alone_makes_no_new_extremum_and_keeps_the_energy():
     problem = swirl_problem("triangle", 3)
     spikes = fd.Function(fd.FunctionSpace(problem.mesh, "CG", 1))
@@ -96,7 +91,8 @@ def test_conduction_alone_makes_no_new_extremum_and_keeps_the_energy():
     initial = problem.initial.replace(velocity=(0, 0, 0), pressure=spikes * problem.initial.density)
     term = mhd.Conduction(parallel=1)
     state = mhd.Simulation(dataclasses.replace(problem, initial=initial)).splitting.state
-    process, lumped = term.bind(problem, state), problem.discrete.cells.lumped_mass
+    discrete = discretised(problem)
+    process, lumped = term.bind(discrete, state), discrete.cells.lumped_mass
     energy = problem.mesh.comm.allreduce(lumped @ state.conserved.dat.data_ro[:, -1])
     least, greatest = 1e-6, 1
     for dt in (1e-4, 1e-2, 1, 100):
@@ -129,7 +125,7 @@ def test_a_steep_foot_leaves_no_alternating_pressure():
     )
 
 
-def test_each_has_its_own_options():
+def test_viscosity_and_conduction_have_their_own_petsc_options():
     def iterations(**keywords):
         terms = [mhd.Viscosity(0.1), mhd.Conduction(0.1, **keywords)]
         history = advanced(swirl_problem("interval", 3, terms=terms), 1).history
@@ -171,6 +167,6 @@ def test_a_parallel_conductivity_without_a_field_warns():
         ({"velocity": (0, 1, 0), "magnetic": "normal"}, lambda: mhd.Conduction(1), "drag nothing"),
     ],
 )
-def test_bad_input_is_named(wall, term, message):
+def test_a_bad_viscosity_conduction_or_wall_is_named(wall, term, message):
     with pytest.raises(mhd.SetupError, match=message):
         advanced(swirl_problem("interval", 3, mhd.Wall(**wall), terms=[term()]), 1)

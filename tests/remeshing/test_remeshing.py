@@ -7,6 +7,8 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import SHAPES, box
+from tests.checks import assert_positive
+from tests.marks import every_shape, slow
 from tests.problems import largest, swirl
 from verification import measures
 from verification.gas import GAS
@@ -24,9 +26,8 @@ def blast(mesh, **keywords):
     )
 
 
-@pytest.mark.slow_except("1ranks-triangle")
-@pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize("shape", list(SHAPES))
+@pytest.mark.ranks(1, slow(3))
+@every_shape(quick=["triangle"])
 def test_a_refinement_keeps_the_mass_and_the_run_goes_on(shape):
     count = 4 if SHAPES[shape] == 3 else 8
     coarse, fine = (box([(0, 1, n)] * SHAPES[shape], shape, "") for n in (count, 2 * count))
@@ -34,12 +35,13 @@ def test_a_refinement_keeps_the_mass_and_the_run_goes_on(shape):
     first.run(0.05)
     second = first.remeshed(fine)
     before, after = first.diagnostics(), second.diagnostics()
-    assert (second.time, second.steps) == (0.05, first.steps) and after["min_pressure"] > 0
+    assert (second.time, second.steps) == (0.05, first.steps)
     assert abs(after["remesh_mass"]) < 1e-14 and abs(after["dye_added"]) < 1e-14
     assert after["remesh_energy"] == pytest.approx(after["total_energy"] - before["total_energy"])
     assert abs(after["remesh_energy"]) < 0.05 * before["magnetic_energy"]
     history = second.run(0.1)
     assert max(measures.drifts(second).values()) < 1e-9 and len(history["time"]) == second.steps + 1
+    assert_positive(second, rejections=999)
     assert history["source_energy"][-1] == pytest.approx(0.05, rel=0.1)
 
 
@@ -50,7 +52,8 @@ def test_a_finer_disc_bulges_out_and_stays_positive_and_free_of_divergence():
     first.run(0.05)
     second = first.remeshed(fd.UnitDiskMesh(4))
     history = second.run(0.1)
-    assert history["min_pressure"].min() > 0 and 0 < history["remesh_mass"][-1] < 0.05
+    assert_positive(second, rejections=999)
+    assert 0 < history["remesh_mass"][-1] < 0.05
     assert max(measures.drifts(second).values()) < 1e-9
     with pytest.raises(mhd.SetupError, match="reaches beyond the old one"):
         first.remeshed(fd.SquareMesh(4, 4, 2))
@@ -75,7 +78,7 @@ def test_a_strong_equilibrium_stays_at_rest_on_another_mesh():
     assert largest(second.state.velocity.dat.data_ro) < 1e-10
 
 
-def test_another_problem_is_checked():
+def test_a_problem_that_does_not_fit_the_run_is_refused_on_the_new_mesh():
     first, mesh = mhd.Simulation(blast(fd.UnitIntervalMesh(8))), fd.UnitIntervalMesh(9)
     with pytest.raises(mhd.SetupError, match="permeability = 2.0, but the run has 1.0"):
         first.remeshed(mesh, lambda mesh: blast(mesh, permeability=2))
