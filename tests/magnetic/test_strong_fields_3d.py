@@ -4,7 +4,8 @@ import pytest
 
 import firedrake_mhd as mhd
 from tests.checks import assert_conserved
-from tests.magnetic.test_magnetic_solver import kinds_of_solver
+from tests.magnetic.test_magnetic_solver import SINGLE, kinds_of_solver
+from tests.marks import slow
 from tests.problems import largest
 from verification import kink, measures
 from verification.gas import GAS
@@ -15,10 +16,10 @@ from verification.stirred_box import stirred_box
 pytestmark = pytest.mark.filterwarnings("error:.*(lock|heated smooth flow|false force|has grown)")
 
 
-@pytest.mark.slow_except("1ranks-hexahedron-False")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 @pytest.mark.parametrize(
-    ("shape", "irregular"), [("hexahedron", False), ("hexahedron", True), ("tetrahedron", True)]
+    ("shape", "irregular"),
+    [("hexahedron", False), slow("hexahedron", True), slow("tetrahedron", True)],
 )
 def test_flow_across_a_strong_field_does_not_lock(shape, irregular):
     run = change(flute_flow(cube(shape, 12, irregular), 100), 0.5)
@@ -55,11 +56,10 @@ def test_a_declared_field_holds_on_an_irregular_mesh(shape):
     assert change(rest, 0.1).velocity < 1e-12
 
 
-@pytest.mark.slow_except("1ranks-xyz", "3ranks--")
 @pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize(
     ("periodic", "direction", "grading"),
-    [("xyz", None, 1), ("xy", None, 1.5), ("", (0, 0, 1), 1), ("z", (1, 0, 0), 1)],
+    [("xyz", None, 1), slow("xy", None, 1.5), slow("", (0, 0, 1), 1), slow("z", (1, 0, 0), 1)],
 )
 def test_fourier_transforms_solve_a_box_in_few_iterations(periodic, direction, grading):
     def run(courant, **options):
@@ -74,12 +74,12 @@ def test_fourier_transforms_solve_a_box_in_few_iterations(periodic, direction, g
 
     for courant in (1000, 100):
         simulation = run(courant)
-        assert kinds_of_solver(simulation) == ["single", "fourier"]
+        assert kinds_of_solver(simulation) == [SINGLE, "fourier"]
         assert measures.iterations(simulation)[1] < 30
         assert_conserved(simulation)
     if periodic == "xy":
         other = run(100, solver_parameters={"stiff_ksp_rtol": 0.1})
-        assert kinds_of_solver(other) == ["single", "stiff"]
+        assert kinds_of_solver(other) == [SINGLE, "velocity"]
         assert (
             largest(simulation.state.velocity.dat.data_ro - other.state.velocity.dat.data_ro) < 1e-6
         )
@@ -89,7 +89,7 @@ def test_fourier_transforms_solve_a_box_in_few_iterations(periodic, direction, g
 def test_a_field_through_all_walls_is_left_to_the_general_solver():
     simulation = stirred_box("hexahedron", 6, 100, mesh=mhd.box_mesh([6] * 3, [0] * 3, [1] * 3))
     simulation.step()
-    assert kinds_of_solver(simulation) == ["single", "stiff"]
+    assert kinds_of_solver(simulation) == [SINGLE, "velocity"]
 
 
 @pytest.mark.slow
@@ -98,7 +98,7 @@ def test_an_upright_field_in_a_cylinder_pays_for_no_correction():
         mesh = mhd.cylinder_mesh((6, 4), 0.5, length=1)
         simulation = stirred_box("hexahedron", 6, 3, mesh=mesh, direction=direction)
         simulation.step()
-        assert (simulation._magnetic._equations.corrected is not None) == corrects
+        assert (simulation._discretisation.magnetic._equations.corrected is not None) == corrects
 
 
 @pytest.mark.slow
