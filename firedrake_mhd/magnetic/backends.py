@@ -111,7 +111,9 @@ class KernelBackend(Backend):
     def solvers(
         self, options: Options, diffusion: Diffusion, ohm: OhmPreconditioner | None
     ) -> Solvers:
-        state, spaces, equations = self._state, self._state.spaces, self.equations
+        state = self._state
+        spaces = self._state.spaces
+        equations = self.equations
         stiff: list[Preconditioner] = [] if ohm is None else [ohm]
         stiff.append(ResistivePreconditioner(diffusion))
         if spaces.cells.dimension == 2:

@@ -33,7 +33,8 @@ class FieldNumbering:
         ends = np.cumsum([0] + [part.node_set.size for part in spaces.parts])
         self.slices = [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
         self.owned = int(ends[-1])
-        self._spaces, self._first = spaces, first_numbers(cells.comm, self.owned)[cells.comm.rank]
+        self._spaces = spaces
+        self._first = first_numbers(cells.comm, self.owned)[cells.comm.rank]
         self.layout = Layout(cells.comm, self.owned, self._global_numbers())
         adjacent = np.all(self.dofs[:, 1::2] == self.dofs[:, :-1:2] + 1, axis=0)
         own_pairs = spaces.parts[0].finat_element.space_dimension() // 2
@@ -59,7 +60,9 @@ class FieldNumbering:
 
     def _dof_volumes(self) -> np.ndarray:
         """The mean volume of the cells of each owned degree of freedom."""
-        cells, dofs, layout = self._spaces.cells, self.dofs, self.layout
+        cells = self._spaces.cells
+        dofs = self.dofs
+        layout = self.layout
         centre = cells.corners.mean(axis=0, keepdims=True)
         volumes = np.abs(np.linalg.det(cells.jacobians(centre)[:, 0]))
         volumes *= np.ravel(cells.rings(centre))

@@ -127,7 +127,8 @@ class MagneticStep:
 
     def set_departure(self, departure: Any) -> None:
         """Set an H of zero to the equilibrium's, if any, plus a UFL vector without divergence."""
-        problem, parts = self._problem, self._state.field_parts
+        problem = self._problem
+        parts = self._state.field_parts
         given = problem.initial.replace(magnetic_field=departure, vector_potential=None)
         set_field(parts, "remeshed", problem, self._state.spaces, self._backend, given)
         for part, equilibrium in zip(parts, self.equilibrium_field or (), strict=False):
@@ -216,7 +217,8 @@ class MagneticStep:
         stiffness = max(rates.alfven, rates.diffusion) * dt
 
         def attempt(newton: Newton) -> None:
-            rows, guess = newton.system.fields["magnetic"], newton.unknowns.array_w
+            rows = newton.system.fields["magnetic"]
+            guess = newton.unknowns.array_w
             guess[:] = 0
             if first is not None:
                 guess[rows] = first
@@ -229,7 +231,8 @@ class MagneticStep:
         return newton, self._equations.outcome(newton.system, newton.unknowns.array_r)
 
     def _update_gas(self, data: StepData, outcome: Outcome) -> None:
-        state, gain = self._state, outcome.heat.copy()
+        state = self._state
+        gain = outcome.heat.copy()
         if self._law.has_forms:
             gain += self._law.finish(outcome, self._internal_energy())
         unknowns = state.conserved.dat.data
@@ -243,7 +246,9 @@ class MagneticStep:
         state.budgets["equilibrium_work"] += outcome.equilibrium_work
 
     def _update_field(self, outcome: Outcome, scaled_change: np.ndarray) -> None:
-        parts, cells, heat = self._state.field_parts, self._cells, outcome.stated_heat
+        parts = self._state.field_parts
+        cells = self._cells
+        heat = outcome.stated_heat
         if heat is None:
             self._numbering.add_to(parts, outcome.field_change)
             return
@@ -264,7 +269,9 @@ class MagneticStep:
         return unknowns[:, -1] - row_dots(momenta, momenta) / (2 * unknowns[:, 0])
 
     def _give_cautions(self, report: StepReport) -> None:
-        cautions, data, rates = self._cautions, report.data, report.data.rates
+        cautions = self._cautions
+        data = report.data
+        rates = report.data.rates
         cautions.of_locking(rates.alfven * data.dt)
         cautions.of_false_force(report.false_force)
         if is_strong(self._cells.dimension, rates):

@@ -77,7 +77,8 @@ def _weak_normal_matrix(
     with fd.assemble(sum(vector) * dx).dat.vec_ro as volumes:
         to_average = _inverse(volumes.array_r)
     # Potentials that vanish on the boundary have a diagonal of round-off there.
-    chosen, everywhere = fd.Function(coefficients), np.ones_like(boundary.outflow_facets)
+    chosen = fd.Function(coefficients)
+    everywhere = np.ones_like(boundary.outflow_facets)
     chosen.dat[1].data[:] = on_facets(spaces.potential, boundary, everywhere)
     with chosen.dat.vec_ro as flags:
         jacobi = _inverse(flags.array_r * mass.getDiagonal().array_r)
@@ -103,10 +104,13 @@ def open_terms(
 ) -> tuple[Any, Any]:
     """What all those facets add to the force, and to the induction, at the midpoint.
 
-    The old velocities are the gas's, and its projection.
+    The old velocities are the gas's, and P times that.
     """
-    cells, boundary = spaces.cells, problem.boundary
-    permeability, force, induction = fd.Constant(problem.permeability), ufl.Form([]), ufl.Form([])
+    cells = spaces.cells
+    boundary = problem.boundary
+    permeability = fd.Constant(problem.permeability)
+    force = ufl.Form([])
+    induction = ufl.Form([])
     normal = lifted(fd.FacetNormal(cells.mesh))
     if normal_field is not None:
         field = _tangential(field, normal) + normal_field.value * normal
@@ -137,12 +141,14 @@ def open_terms(
 
 def drag_form(problem: DiscreteProblem, spaces: FieldSpaces, old_velocity: Any) -> Any:
     """The outflows' force per velocity, which absorbs the field's share of a wave. Or None."""
-    boundary, count = problem.boundary, spaces.components
+    boundary = problem.boundary
+    count = spaces.components
     if boundary.surroundings is None:
         return None
     mesh = spaces.cells.mesh
     density, _, pressure, far = _split(boundary.surroundings)
-    sound, normal = problem.gas.sound_speed(density, pressure), lifted(fd.FacetNormal(mesh))
+    sound = problem.gas.sound_speed(density, pressure)
+    normal = lifted(fd.FacetNormal(mesh))
     alfven = far * fd.sqrt(fd.Constant(problem.permeability) / density)
     subfast = subfast_fraction(old_velocity, fd.sqrt(sound**2 + dot(alfven, alfven)), normal)
     impedance = field_impedance(sound, alfven, normal)
@@ -157,7 +163,8 @@ def field_impedance(sound: Any, alfven: Any, normal: Any) -> Any:
     total = fd.sqrt(sound**2 + dot(alfven, alfven) + 2 * sound * abs(through))
     length = fd.sqrt(dot(across, across))
     along = across / fd.conditional(length > 0, length, 1)
-    tilted, lengthwise = length * normal - through * along, ufl.outer(along, along)
+    tilted = length * normal - through * along
+    lengthwise = ufl.outer(along, along)
     magnetosonic = ufl.outer(tilted, tilted) + sound * abs(through) * lengthwise
     shear = ufl.Identity(3) - ufl.outer(normal, normal) - lengthwise
     return magnetosonic / total + abs(through) * shear

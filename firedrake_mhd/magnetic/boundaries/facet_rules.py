@@ -29,13 +29,15 @@ def relaxation_steps(dimension: int) -> np.ndarray:
     A fixed number of them keeps b a sparse, linear function of H. β is itself of the size of the
     discretisation's error, so they cost no order.
     """
-    (least, most), count = _SPECTRA[dimension], 2 * dimension
+    least, most = _SPECTRA[dimension]
+    count = 2 * dimension
     return 2 / (most + least + (most - least) * np.cos(np.pi * (np.arange(count) + 0.5) / count))
 
 
 def patch_measure(spaces: FieldSpaces, boundary: BoundaryNodes, patch: Patch) -> Any:
     """An object that integrates what it multiplies over a patch."""
-    mesh, degree = spaces.cells.mesh, facet_degree(spaces)
+    mesh = spaces.cells.mesh
+    degree = facet_degree(spaces)
     sides = fd.ds_v if mesh.extruded else fd.ds
 
     def of(marker: int | str) -> Any:

@@ -33,7 +33,8 @@ class MovingWallFacets:
     def begin(self, middle: float) -> None:
         """Evaluate the velocity at the middle of the step."""
         self._state.move_to(middle)
-        velocity, normals = self.trace.given(self._state)[1], self.trace.normals
+        velocity = self.trace.given(self._state)[1]
+        normals = self.trace.normals
         velocity = velocity - row_dots(velocity, normals)[:, None] * normals
         self._per_field = -self.trace.weights * velocity
         self._old = self.electric_field(self._loops.field)

@@ -38,7 +38,8 @@ class NormalField:
         everywhere = np.ones_like(boundary.outflow_facets)
         owned, numbers = _boundary_numbers(spaces, boundary, everywhere)
         layout = Layout(cells.comm, owned, numbers[numbers >= 0])
-        self._sum, size = Summation(layout, layout), layout.size
+        self._sum = Summation(layout, layout)
+        size = layout.size
         rows = np.where(numbers >= 0, layout.local(numbers), -1)
         averages = cells.dimension * len(cells.corners)
 
@@ -51,7 +52,8 @@ class NormalField:
         self._to_average = self._inverse(volumes, rows[near, :averages], size)
 
         whole = boundary.facets.points(everywhere, facet_degree(spaces))
-        shapes, own = _shapes(spaces, whole), rows[whole.cells]
+        shapes = _shapes(spaces, whole)
+        own = rows[whole.cells]
         masses = np.einsum("fq,fqi,fqj->fij", whole.weights, shapes[..., averages:], shapes)
         self._mass = _summed(masses, own[:, averages:], own, (size, size))
         diagonals = np.einsum("fii->fi", masses[..., averages:])
@@ -89,7 +91,8 @@ def _boundary_numbers(
     )
     parts = [nodes] * cells.dimension + [potentials]
     owned = sum(len(chosen) for _, chosen in parts)
-    first, columns = first_numbers(cells.comm, owned)[cells.comm.rank], []
+    first = first_numbers(cells.comm, owned)[cells.comm.rank]
+    columns = []
     for space, chosen in parts:
         numbers = fd.Function(space).assign(-1)
         numbers.dat.data[chosen] = first + np.arange(len(chosen))
@@ -103,7 +106,8 @@ def _cell_moments(spaces: FieldSpaces, chosen: np.ndarray) -> tuple[np.ndarray, 
     cells, d = spaces.cells, spaces.cells.dimension
     points, weights = reference.quadrature(d, cells.simplex, spaces.quadrature_degree)
     jacobians = cells.jacobians(points, chosen)
-    dx, inverse = weights * np.abs(np.linalg.det(jacobians)), np.linalg.inv(jacobians)
+    dx = weights * np.abs(np.linalg.det(jacobians))
+    inverse = np.linalg.inv(jacobians)
     dx = dx * cells.rings(points, chosen)
     basis = field_basis(spaces, points)[0][:, : spaces.parts[0].cell_node_map().arity, :d]
     shapes = reference.tabulate(cells.nodal_space, points)[0][..., 0]

@@ -31,7 +31,8 @@ class InflowFacets:
         self._excess = state.excess() if spaces.cells.dimension > 1 else None
         self._evaluated: np.ndarray | None = None
         if self._excess is not None:
-            space, points = self._excess.function.function_space(), self.trace.points
+            space = self._excess.function.function_space()
+            points = self.trace.points
             scalars = fd.FunctionSpace(spaces.cells.mesh, "CG", 2)
             shapes = [reference.tabulate(scalars, p)[0][..., 0] for p in points.reference_points]
             self._shapes = np.array(shapes)[points.sides]
@@ -70,7 +71,9 @@ class OutflowFacets:
 
     def __init__(self, spaces: FieldSpaces, loops: CellLoops, boundary: BoundaryNodes) -> None:
         assert boundary.surroundings is not None
-        self._loops, self._facets, self._count = loops, boundary.facets, spaces.components
+        self._loops = loops
+        self._facets = boundary.facets
+        self._count = spaces.components
         trace = self.trace = Trace(spaces, loops, boundary, boundary.outflow_facets)
         density, _, pressure, self._far_field = trace.given(boundary.surroundings)
         sound = boundary.gas.sound_speed(density, pressure)
@@ -83,7 +86,8 @@ class OutflowFacets:
 
     def field_values(self, array: np.ndarray) -> np.ndarray:
         """H at the points, with the weak normal component. Call it on all ranks."""
-        values, normals = self.trace.field.values(array), self.trace.normals
+        values = self.trace.field.values(array)
+        normals = self.trace.normals
         if self._normal_field is not None:
             values += (self._normal_field(array)[:, None] - _dot(values, normals)) * normals
         return values
@@ -102,7 +106,8 @@ class OutflowFacets:
 
     def drag(self) -> np.ndarray:
         """The force per velocity, at the owned nodes, that absorbs the field's share of a wave."""
-        points, count = self.trace.points, self._count
+        points = self.trace.points
+        count = self._count
         tensors = (self._subfast[..., None] * self._impedance)[:, :count, :count]
         return self._facets.integrate_at_nodes(
             points, tensors.reshape(*points.weights.shape, count, count)

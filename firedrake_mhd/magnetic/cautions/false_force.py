@@ -19,7 +19,8 @@ _SMOOTH = 0.02  # Its largest share of |H|² / h. A jump in the field has more.
 def false_force(equations: Equations, rates: WaveRates, extent: float) -> float:
     """Its root mean square over ρ (c + |v|)² / L, after `Equations.begin`. Else 0."""
     boundary, mass = equations.momentum.boundary, equations.momentum.mass
-    cells, whole = boundary.cells, boundary.permeability * equations.old_force() / mass
+    cells = boundary.cells
+    whole = boundary.permeability * equations.old_force() / mass
     boundary.constrain(whole)
     rough = rough_part(cells, whole)
     size, whole_size = root_mean_squares(cells, mass, rough, whole)

@@ -37,7 +37,9 @@ class NoiseGrowth:
     """Tells a mode at the cells' scale, which grows while it stays rough, from a jump."""
 
     def __init__(self, cells: Cells) -> None:
-        self._cells, self._steps, self._least = cells, 0, math.inf
+        self._cells = cells
+        self._steps = 0
+        self._least = math.inf
 
     def look(self, velocity: np.ndarray, mass: np.ndarray, signal_speed: float) -> float:
         """Take note of a step. Returns the rough part's size if it has grown so, and else 0."""

@@ -81,7 +81,8 @@ class CellLoops:
         self.curls = 1 if spaces.components == 2 else min(cells.dimension + 1, 3)
 
         # Padding cells read and write spare rows at the end.
-        spare_dof, spare_node = numbering.layout.size, cells.layout.size
+        spare_dof = numbering.layout.size
+        spare_node = cells.layout.size
         indices = np.delete(numbering.dofs, np.s_[1 : numbering.paired : 2], axis=1)
         self._indices = {  # In single precision's batches, for both precisions.
             "dofs": in_batches(indices, 2 * lanes, spare_dof),

@@ -35,7 +35,7 @@ class FormEquations:
         is_strong: Whether the field is so strong that this step has a P.
         correction_share: Its nodes' shares of the correction along the edges, or None.
         middle: The midpoint velocity, as of the last :meth:`residual`.
-        reaction: Minus the impulse of the Lorentz force then, before the projection.
+        reaction: Minus the impulse of the Lorentz force then, before Pᵀ.
     """
 
     def __init__(
@@ -51,7 +51,8 @@ class FormEquations:
         self._problem, self._state = problem, state
         self._numbering = numbering
         self.permeability = problem.permeability
-        self.momentum, self._law = NodalMomentum(problem.boundary), law
+        self.momentum = NodalMomentum(problem.boundary)
+        self._law = law
         step = self.forms = StepForms(problem, spaces, law, equilibrium)
         split = spaces.components * len(cells.lumped_mass)
         self.rows = {"velocity": slice(0, split), "magnetic": slice(split, split + numbering.owned)}
@@ -61,7 +62,8 @@ class FormEquations:
         weights = fd.TestFunction(cells.nodal_space) * vertex_measure(cells.mesh)
         self._vertex_weights = self._assembled(weights)
 
-        dx, diagonal = spaces.dx, np.empty(numbering.owned)
+        dx = spaces.dx
+        diagonal = np.empty(numbering.owned)
         masses = (
             forms.mass(spaces.alone(k, fd.TrialFunction), spaces.alone(k, fd.TestFunction), dx)
             for k in range(len(spaces.parts))
@@ -92,7 +94,8 @@ class FormEquations:
         return AssembledCorrection(self._spaces, self.cross_field, self._equilibrium_field)
 
     def begin(self, data: StepData) -> None:
-        step, self._data = self.forms, data
+        step = self.forms
+        self._data = data
         self._duration = self.permeability * data.dt
         step.dt.assign(data.dt)
         self._set_old_field(self._state.field_parts)
@@ -129,7 +132,8 @@ class FormEquations:
         self._seen = self._projected(self.middle)
         in_cells, self._on_facets = self._rates(np.r_[self._seen.ravel(), change[magnetic]])
         rates = in_cells + self._on_facets
-        self.reaction, pushed = self._nodal(rates).copy(), 0.0
+        self.reaction = self._nodal(rates).copy()
+        pushed = 0.0
         if self._equilibrium is not None:
             self.reaction += self._duration * self._equilibrium.force_error
             pushed = self._duration * self._equilibrium.true_force
@@ -151,8 +155,10 @@ class FormEquations:
         """That of the terms at the nodes, for the last :meth:`residual`: a new matrix, or None."""
         if self._law.turning is None:
             return None
-        comm, rows = self._cells.comm, self.rows["magnetic"]
-        count, columns = self._numbering.owned, np.arange(rows.start, rows.stop)
+        comm = self._cells.comm
+        rows = self.rows["magnetic"]
+        count = self._numbering.owned
+        columns = np.arange(rows.start, rows.stop)
         columns += comm.exscan(rows.stop) or 0
         picked = sparse_matrix(
             comm, (count, rows.stop), np.ones(count, int), columns, np.ones(count)
@@ -165,7 +171,8 @@ class FormEquations:
 
     def outcome(self, system: System, solution: np.ndarray) -> Outcome:
         velocity, magnetic = self.rows.values()
-        change, field_change = system.velocity_change(solution), self.scale * solution[magnetic]
+        change = system.velocity_change(solution)
+        field_change = self.scale * solution[magnetic]
         energies = self._duration * self._assembled(self.forms.powers).reshape(-1, 4)
         heats = energies[:, :2] / self._cells.lumped_mass[:, None]
         _, artificial, smooth, work = energies.sum(axis=0)

@@ -15,7 +15,8 @@ class AssembledSystem:
     """The equations of the velocity and of H together, the velocity's rows first."""
 
     def __init__(self, equations: FormEquations) -> None:
-        self._equations, self.fields = equations, equations.rows
+        self._equations = equations
+        self.fields = equations.rows
         self.precondition: Operator | None = None
         step = equations.forms
         terms = (step.inertia, step.change), (step.in_cells + step.on_open_facets, step.seen)
@@ -30,7 +31,8 @@ class AssembledSystem:
         self.matrix = self._matrices[1].petscmat.duplicate()
 
     def begin(self) -> None:
-        equations, momentum = self._equations, self._equations.momentum
+        equations = self._equations
+        momentum = self._equations.momentum
         self._velocity_scale = np.sqrt(equations.permeability / momentum.mass)
         count = momentum.projections.shape[1]
         self._scale = np.concatenate([self._velocity_scale.repeat(count), equations.scale])
@@ -77,7 +79,8 @@ class AssembledSystem:
         halves[self.fields["velocity"]] = 0.5
         if equations.is_strong:
             cross_field = equations.cross_field
-            project, seen = cross_field.matrix().transpose(), cross_field.matrix()
+            project = cross_field.matrix().transpose()
+            seen = cross_field.matrix()
             scale_matrix(seen, None, halves)
             seen.axpy(1, cross_field.derivative(equations.middle))
             jacobian = project @ rates @ seen

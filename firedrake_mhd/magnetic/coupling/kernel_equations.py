@@ -54,7 +54,8 @@ class KernelEquations:
         self._increment = loops.increment[: self._dofs.owned]
 
     def balance(self, equilibrium: list[fd.Function]) -> None:
-        loops, spaces = self.loops, self._state.spaces
+        loops = self.loops
+        spaces = self._state.spaces
         self._dofs.update(loops.numbering.read(equilibrium, loops.field))
         clear(loops.velocity)
         if self.facets.outflow is not None:
@@ -67,7 +68,8 @@ class KernelEquations:
 
     def begin(self, data: StepData) -> None:
         self.data = data
-        loops, outflow = self.loops, self.facets.outflow
+        loops = self.loops
+        outflow = self.facets.outflow
         loops.numbers.tau = data.dt
         self._dofs.update(loops.numbering.read(self._state.field_parts, loops.field))
         np.add(data.stated, data.artificial, out=loops.resistivity)
@@ -128,7 +130,8 @@ class KernelEquations:
             out += self.data.dt * self.scale * self.added.residual(self._increment)
 
     def outcome(self, system: System, solution: np.ndarray) -> Outcome:
-        change, stated_heat = system.velocity_change(solution), None
+        change = system.velocity_change(solution)
+        stated_heat = None
         if rings(self.data):
             clear(self.loops.artificial_resistivity)
             stated_heat = self._heat()

@@ -17,7 +17,8 @@ class _ScaledDerivatives:
     """The derivatives in double precision, for scaled vectors. They cost nothing until used."""
 
     def __init__(self, equations: KernelEquations) -> None:
-        self._equations, self._scale = equations, equations.scale
+        self._equations = equations
+        self._scale = equations.scale
         self._layout = equations.loops.numbering.layout
         self._built: Linearisation | None = None
         self.outdated = True
@@ -50,7 +51,8 @@ class ReducedSystem:
     """The equation of H alone. The velocity's mass is diagonal, so it is eliminated exactly."""
 
     def __init__(self, equations: KernelEquations, precondition: Operator) -> None:
-        self._equations, self._derivatives = equations, _ScaledDerivatives(equations)
+        self._equations = equations
+        self._derivatives = _ScaledDerivatives(equations)
         self.precondition: Operator | None = precondition
         self.fields = {"magnetic": slice(0, len(equations.scale))}
         self.matrix = shell_matrix(
@@ -87,7 +89,8 @@ class CoupledSystem:
     """The equations of the velocity and of H together, the velocity's rows first."""
 
     def __init__(self, equations: KernelEquations, precondition: Operator | None) -> None:
-        self._equations, self._derivatives = equations, _ScaledDerivatives(equations)
+        self._equations = equations
+        self._derivatives = _ScaledDerivatives(equations)
         split = math.prod(equations.momentum.shape)
         self.fields = {
             "velocity": slice(0, split),
@@ -104,7 +107,8 @@ class CoupledSystem:
         self.velocity_scale = np.sqrt(equations.loops.permeability / equations.momentum.mass)
 
     def residual(self, unknowns: np.ndarray, out: np.ndarray) -> None:
-        equations, momentum = self._equations, self._equations.momentum
+        equations = self._equations
+        momentum = self._equations.momentum
         change = self.velocity_change(unknowns)
         force = equations.force(unknowns[self.fields["magnetic"]])
         imbalance = momentum.imbalance(change, self._duration * force)

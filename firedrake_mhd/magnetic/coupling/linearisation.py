@@ -35,13 +35,16 @@ class Linearisation:
     """
 
     def __init__(self, equations: KernelEquations, dtype: Any, rows: int = 0) -> None:
-        self._equations, self._single = equations, dtype is np.float32
+        self._equations = equations
+        self._single = dtype is np.float32
         loops = equations.loops
         cells, numbering = loops.cells, loops.numbering
-        self._nodes, self._dofs = cells.layout, numbering.layout
+        self._nodes = cells.layout
+        self._dofs = numbering.layout
         self._length = cells.spacing if self._single else 1.0
         self._ring = cells.largest_ring if self._single else 1.0
-        constants, lanes = loops.constants, lane_count(cells.comm, dtype)
+        constants = loops.constants
+        lanes = lane_count(cells.comm, dtype)
         count = self._count = constants["COMPONENTS"]
         width = 4 if self._single and count == 3 else count
         self.increment, self.result = (
@@ -54,7 +57,8 @@ class Linearisation:
         self.velocity = self._velocity[: self._nodes.owned, :count]
         self._sum_forces = Summation(self._nodes, self._nodes)
         self._boundary = Subset(self._nodes, equations.momentum.nodes)
-        batches, points = batch_count(cells.count, lanes), constants["POINTS"]
+        batches = batch_count(cells.count, lanes)
+        points = constants["POINTS"]
         self._resistivity = zeros(batches * lanes, dtype=dtype)
         self._program = Program(
             cells.comm,
@@ -86,9 +90,12 @@ class Linearisation:
         """Move to the equations' last residual. It leaves `increment` zero."""
         equations, length = self._equations, self._length
         loops, momentum, dt = equations.loops, equations.momentum, equations.data.dt
-        dimension, time, field = loops.cells.dimension, 1.0, 1.0
+        dimension = loops.cells.dimension
+        time = 1.0
+        field = 1.0
         if self._single:
-            time, field = dt, np.sqrt(loops.mean_density / loops.permeability) * length / dt
+            time = dt
+            field = np.sqrt(loops.mean_density / loops.permeability) * length / dt
         self._program.numbers.tau = dt / time
 
         for rows in loops.numbering.slices:

@@ -26,7 +26,8 @@ class NodalMomentum:
     """
 
     def __init__(self, boundary: BoundaryNodes) -> None:
-        self.boundary, self._lumped_mass = boundary, boundary.cells.lumped_mass
+        self.boundary = boundary
+        self._lumped_mass = boundary.cells.lumped_mass
         count = boundary.components
         self.shape = len(self._lumped_mass), count
         far = boundary.surroundings
@@ -75,7 +76,8 @@ class NodalMomentum:
 
     def boundary_work(self, velocity: np.ndarray, change: np.ndarray, impulse: np.ndarray) -> float:
         """The energy that the drag, and the inflows' reaction to the impulse, have added."""
-        change, impulse = change[self.nodes], impulse[self.nodes]
+        change = change[self.nodes]
+        impulse = impulse[self.nodes]
         reaction = row_products(self.projections, impulse) - impulse
         reaction -= row_products(self._drag, self._slip + change / 2)
         return np.vdot(velocity[self.nodes] + change / 2, reaction).item()

@@ -29,7 +29,7 @@ class StepForms:
         drag: The outflows' force per velocity at the nodes, or None.
         change: The changes of v and H.
         seen: The midpoint velocity as the induction sees it, and again the change of H.
-        old_velocities: The gas's, and its projection.
+        old_velocities: The gas's, and P times that.
         normal_field: What outflows and moving walls take for H · n, or None.
     """
 
@@ -40,15 +40,18 @@ class StepForms:
         law: OhmsLaw,
         equilibrium: list[fd.Function] | None,
     ) -> None:
-        cells, boundary = spaces.cells, problem.boundary
+        cells = spaces.cells
+        boundary = problem.boundary
         self.old_velocities = [nodal_function(cells, spaces.components) for _ in range(2)]
         mixed = fd.MixedFunctionSpace([self.old_velocities[0].function_space(), *spaces.parts])
         self.change, self.seen = fd.Function(mixed), fd.Function(mixed)
         self.old_field = [fd.Function(space) for space in spaces.parts]
-        self.density, self.dt = fd.Function(cells.nodal_space), fd.Constant(0.0)
+        self.density = fd.Function(cells.nodal_space)
+        self.dt = fd.Constant(0.0)
         constants = fd.FunctionSpace(cells.mesh, "DG", 0)
         self.stated, self.artificial, self.smoothness = (fd.Function(constants) for _ in range(3))
-        lumped, dx = vertex_measure(cells.mesh), spaces.dx
+        lumped = vertex_measure(cells.mesh)
+        dx = spaces.dx
         self.normal_field = None
         drags = any(patch.drags_field for patch in boundary.patches)
         if (drags or boundary.surroundings is not None) and cells.dimension > 1:
@@ -68,7 +71,8 @@ class StepForms:
         velocity, change = halves(fd.split(self.seen))
         field = lifted(spaces.as_vector(self.old_field)) + change / 2
         current = curl_of(self.old_field) + cells.geometry.mirrored_curl(change) / 2
-        departure, test_curl = current - curl_of(equilibrium), cells.geometry.mirrored_curl(test)
+        departure = current - curl_of(equilibrium)
+        test_curl = cells.geometry.mirrored_curl(test)
         permeability = fd.Constant(problem.permeability)
         force = forms.lorentz_force(permeability, field, current, velocity_test, dx)
         induction = forms.induction(velocity, field, current, self.stated, test_curl, dx)

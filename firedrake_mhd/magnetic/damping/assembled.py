@@ -80,14 +80,16 @@ class FormDamping:
         self._second.update()
         nodal = self._average.dat.data_ro_with_halos
         squares = row_dots(nodal, nodal)[self._cells.dofs(self._cells.nodal_space)]
-        most, fall = squares.max(axis=1), np.ptp(squares, axis=1)
+        most = squares.max(axis=1)
+        fall = np.ptp(squares, axis=1)
         self._fall.dat.data_wo[self._rows] = np.divide(fall, most, out=0 * most, where=most > 0)
         resistivity, smoothness = fd.assemble(self._results).dat.data_ro[self._rows].T
         return resistivity, smoothness
 
     def _expected_current(self, spaces: FieldSpaces) -> Any:
         """What the elements can hold of ĵ. They are not to blame for the rest."""
-        mesh, mean = self._cells.mesh, self._first["average"]
+        mesh = self._cells.mesh
+        mean = self._first["average"]
         if not spaces.is_lowest_on_hexahedra:
             return mean if has_stepwise_curl(spaces) else self._average
         # Each reference component of their curl varies along its own direction only.
@@ -98,7 +100,8 @@ class FormDamping:
 
     def _velocity_gradient(self, spaces: FieldSpaces) -> Any:
         """From the mean rises along the reference axes, and the mean inverse Jacobian."""
-        cells, dimension = self._cells, self._cells.dimension
+        cells = self._cells
+        dimension = self._cells.dimension
         points = reference.quadrature(dimension, cells.simplex, spaces.quadrature_degree)[0]
         inverse = fd.Function(fd.TensorFunctionSpace(cells.mesh, "DG", 0))
         means = np.linalg.inv(cells.jacobians(points)).mean(axis=1)

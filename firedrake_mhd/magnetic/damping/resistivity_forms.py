@@ -45,7 +45,9 @@ class Cell:
 
 def artificial_resistivity(cell: Cell, factor: Any, front_speed: Any) -> tuple[Any, Any]:
     """h times a speed that vanishes where the current is smooth, and how smooth the cell is."""
-    h, to_speed, strain = cell.size, cell.to_speed, inner(cell.slopes, cell.slopes)
+    h = cell.size
+    to_speed = cell.to_speed
+    strain = inner(cell.slopes, cell.slopes)
     fast = sqrt(to_speed * cell.squared + cell.sound**2)
     beyond_sound = min_value(fast - cell.sound, h / cell.dt)
     steep = _up_to_one(ratio(strain, (0.01 * beyond_sound / h) ** 2))
@@ -53,8 +55,10 @@ def artificial_resistivity(cell: Cell, factor: Any, front_speed: Any) -> tuple[A
     carried = (cell.speed + 10 * beyond_sound * shock) * cell.excess
     speed = carried + h * sqrt(to_speed * cell.noise) + 35 * front_speed
 
-    signal, jump = (cell.sound + cell.speed) ** 2, to_speed * h**2 * cell.strength
-    roughness, weak = ratio(cell.noise, cell.strength), _outweighs(5 * signal, jump)
+    signal = (cell.sound + cell.speed) ** 2
+    jump = to_speed * h**2 * cell.strength
+    roughness = ratio(cell.noise, cell.strength)
+    weak = _outweighs(5 * signal, jump)
     smoothness = max_value((1 - shock) * max_value(1 - 25 * roughness, 0), 1 - 3 * weak)
     roughness_weight = 8 + 32 * _outweighs(4 * signal, to_speed * cell.squared)
     gate = _outweighs(roughness_weight * roughness * signal, jump) * weak**2
@@ -65,7 +69,8 @@ def artificial_resistivity(cell: Cell, factor: Any, front_speed: Any) -> tuple[A
 
 def rotation_speed(cell: Cell, diagonal_squared: int) -> Any:
     """The speed of a rotational discontinuity, or 0 where the cell has none."""
-    slopes, strain = cell.slopes, inner(cell.slopes, cell.slopes)
+    slopes = cell.slopes
+    strain = inner(cell.slopes, cell.slopes)
     vorticity = ufl.as_vector([slopes[i, j] - slopes[j, i] for i, j in ((2, 1), (0, 2), (1, 0))])
     twisted = _up_to_one(25 * ratio(cell.twist**2, cell.strength * cell.squared))
     twisted *= _up_to_one(25 * ratio(dot(vorticity, cell.field) ** 2, strain * cell.squared))

@@ -25,7 +25,8 @@ def divergence_sources(
     problem: DiscreteProblem, spaces: FieldSpaces, field: fd.Function, given: Any
 ) -> np.ndarray:
     """(H, grad w) less the given flux through the boundary, for the potential's basis functions."""
-    mesh, test = spaces.cells.mesh, fd.TestFunction(spaces.potential)
+    mesh = spaces.cells.mesh
+    test = fd.TestFunction(spaces.potential)
     form = fd.inner(field, _gradient(test)) * spaces.dx
     if problem.boundary.patches and not isinstance(given, ufl.classes.Zero):
         normal = fd.FacetNormal(mesh)
@@ -44,7 +45,9 @@ def subtract_gradient(
     size: float,
 ) -> float:
     """Take the gradient that has these sources from H, and return its norm."""
-    comm, boundary, space = spaces.cells.comm, problem.boundary, spaces.potential
+    comm = spaces.cells.comm
+    boundary = problem.boundary
+    space = spaces.potential
     fixed = on_facets(space, boundary, boundary.normal_field_facets)
     if not boundary.facets.exists(boundary.normal_field_facets):
         # The net flux has to vanish. What quadrature leaves of it goes to the boundary.
@@ -69,7 +72,8 @@ def _solve_poisson(
     is_floating = not solution.sum()
     if is_floating:
         # Multigrid's coarsest solve needs a regular matrix, so it sees one node tied to 0.
-        regular, diagonal = matrix.copy(), matrix.getDiagonal()
+        regular = matrix.copy()
+        diagonal = matrix.getDiagonal()
         diagonal.array[: int(matrix.getOwnershipRange()[0] == 0)] *= 2
         regular.setDiagonal(diagonal)
     else:

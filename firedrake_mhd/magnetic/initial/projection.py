@@ -36,7 +36,9 @@ def set_field(
     primitive: Primitive | None = None,
 ) -> None:
     """Project the problem's field of that name, or another, and take its divergence out."""
-    cells, numbering, measures = spaces.cells, backend.numbering, backend.measures
+    cells = spaces.cells
+    numbering = backend.numbering
+    measures = backend.measures
     primitive = primitive or getattr(problem, name)
     given = field_expressions(primitive, problem.permeability, cells.geometry)
     if all(component == 0 for component in given):
@@ -50,7 +52,8 @@ def set_field(
     ):
         if spaces.power and space is cells.nodal_space:
             # By the mass matrix's own rule, which is not exact beside the axis.
-            part, dx = spaces.across(cells.geometry.radius) * part, spaces.dx
+            part = spaces.across(cells.geometry.radius) * part
+            dx = spaces.dx
         if not isinstance(part, ufl.classes.Zero):
             load[rows] = fd.assemble(fd.inner(part, fd.TestFunction(space)) * dx).dat.data_ro
     if not np.isfinite(cells.comm.allreduce(load.sum())):
@@ -61,7 +64,8 @@ def set_field(
 
     measures.measure(field)
     size = np.sqrt(cells.comm.allreduce(measures.field_squared))
-    boundary, rms = problem.boundary, size / np.sqrt(cells.volume)
+    boundary = problem.boundary
+    rms = size / np.sqrt(cells.volume)
     clean = max(cells.comm.allgather(measures.divergence)) <= _CLEAN * rms
     if not clean or boundary.patches:
         sources = divergence_sources(problem, spaces, field[0], along)
@@ -80,7 +84,8 @@ def set_field(
 def _varying_norm(spaces: FieldSpaces, along: fd.Function) -> float:
     """Of H's part along the mesh, less a uniform field. No other part can have a divergence."""
     cells, dx = spaces.cells, spaces.dx
-    squared, of_mean = fd.assemble(fd.inner(along, along) * dx), 0.0
+    squared = fd.assemble(fd.inner(along, along) * dx)
+    of_mean = 0.0
     # A uniform H_r is not solenoidal.
     for axis in np.eye(cells.dimension)[int(cells.geometry.is_axisymmetric) :]:
         direction = fd.Constant(axis.reshape(along.ufl_shape))
@@ -107,7 +112,8 @@ def _check_normal_walls(
     problem: DiscreteProblem, spaces: FieldSpaces, given: Any, size: float
 ) -> None:
     """Say so if H × n = 0 removes a field that the user gave."""
-    cells, boundary = spaces.cells, problem.boundary
+    cells = spaces.cells
+    boundary = problem.boundary
     points = boundary.facets.points(boundary.normal_field_facets)
     values = at_nodes(cells, "the initial field", given).dat.data_ro_with_halos
     field = widened(points.shapes @ values[cells.dofs(cells.nodal_space)[points.cells]], 3)

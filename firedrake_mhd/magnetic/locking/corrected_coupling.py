@@ -10,7 +10,7 @@ from .edge_correction import EdgeCorrection
 
 
 class CorrectedCoupling:
-    """Corrects a share of H × v, for the projections' nodal values. Nothing is scaled.
+    """Corrects a share of H × v, for the nodal H of `cross_field`. Nothing is scaled.
 
     The current of the `equilibrium`'s field exerts no force here.
     """
@@ -18,13 +18,14 @@ class CorrectedCoupling:
     def __init__(
         self, spaces: FieldSpaces, cross_field: CrossField, equilibrium: np.ndarray | None
     ) -> None:
-        self._correction, self._cross_field = EdgeCorrection(spaces), cross_field
+        self._correction = EdgeCorrection(spaces)
+        self._cross_field = cross_field
         self._equilibrium_current = (
             0.0 if equilibrium is None else self._correction.current(equilibrium)
         )
 
     def force(self, midpoint: np.ndarray) -> np.ndarray:
-        """Over μ, for the midpoint's H. The projections must have moved there."""
+        """Over μ, for the midpoint's H. P must have moved there."""
         assert self._cross_field.correction_share is not None
         self._share = self._cross_field.correction_share[:, None]
         self._field = self._share * self._cross_field.midpoint.T
@@ -33,7 +34,8 @@ class CorrectedCoupling:
 
     def induction(self, velocity: np.ndarray) -> np.ndarray:
         """For the midpoint's velocity, and the field of the last :meth:`force`."""
-        self._velocity, self._electric_field = velocity, np.cross(self._field, velocity)
+        self._velocity = velocity
+        self._electric_field = np.cross(self._field, velocity)
         return self._correction.induction(self._electric_field)
 
     def equilibrium_power(self) -> float:

@@ -18,10 +18,13 @@ class AssembledCorrection:
     def __init__(
         self, spaces: FieldSpaces, cross_field: AssembledCrossField, equilibrium: np.ndarray | None
     ) -> None:
-        comm, matrix = spaces.cells.comm, EdgeCorrection(spaces).matrix()
+        comm = spaces.cells.comm
+        matrix = EdgeCorrection(spaces).matrix()
         fields, self._split = matrix.getLocalSize()
-        size, self._cross_field = self._split + fields, cross_field
-        self._no_rows, numbers = np.zeros(fields), np.arange(size) + (comm.exscan(size) or 0)
+        size = self._split + fields
+        self._cross_field = cross_field
+        self._no_rows = np.zeros(fields)
+        numbers = np.arange(size) + (comm.exscan(size) or 0)
         velocity, field = (
             sparse_matrix(comm, (len(rows), size), np.ones(len(rows)), rows, np.ones(len(rows)))
             for rows in np.split(numbers, [self._split])
@@ -34,8 +37,10 @@ class AssembledCorrection:
         self, share: np.ndarray, velocity: np.ndarray, field: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """At the midpoint: the force over μ, the induction, and the equilibrium's power."""
-        self._share, self._velocity = share[:, None], velocity
-        self._field, zeros = self._cross_field.at_nodes(field), np.zeros(self._split)
+        self._share = share[:, None]
+        self._velocity = velocity
+        self._field = self._cross_field.at_nodes(field)
+        zeros = np.zeros(self._split)
         current = product(self._current, np.r_[zeros, field - self._equilibrium])
         self._departure = current[: self._split].reshape(-1, 3)
         electric = self._share * np.cross(self._field, velocity)

@@ -28,10 +28,10 @@ from .shares import correction_share, cross_field_share, is_strong
 
 
 class CrossField:
-    """The owned nodes' projections. Vectors are columns here, which is faster in NumPy.
+    """The owned nodes' P. Vectors are columns here, which is faster in NumPy.
 
     Attributes:
-        active: Whether this step projects at all. If not, nothing else may be used.
+        active: Whether this step has a P at all. If not, nothing else may be used.
         correction_share: The nodes' shares of the correction along the edges, or None.
         share: θ.
         midpoint: The nodal values of H that the directions were taken from.
@@ -63,7 +63,8 @@ class CrossField:
     def at_nodes(self, field: np.ndarray) -> np.ndarray:
         """The nodal values of a vector of H's degrees of freedom, as columns."""
         along, *across = self._loops.numbering.slices
-        dimension, nodes = self._spaces.cells.dimension, len(self._spaces.cells.lumped_mass)
+        dimension = self._spaces.cells.dimension
+        nodes = len(self._spaces.cells.lumped_mass)
         values, rows = np.empty((self._spaces.components, nodes)), np.empty((nodes, dimension))
         self._average(field[along], rows.ravel())
         values[:dimension] = rows.T

@@ -45,7 +45,8 @@ class EdgeCorrection:
             self._to_edges = self._curls @ _from_ends(cells, nodes, halves, halves)
             self._to_edges.axpy(-1, _induction(spaces, cells.nodal_vectors(3)))
 
-        self._values, self._slopes = np.zeros((fit.layout.size, 4)), np.empty(9 * fit.layout.owned)
+        self._values = np.zeros((fit.layout.size, 4))
+        self._slopes = np.empty(9 * fit.layout.owned)
         self._nodal = self._values[: fit.layout.owned, :3]
 
     @functools.cached_property
@@ -91,7 +92,8 @@ class EdgeCorrection:
 
 
 def _induction(spaces: FieldSpaces, electric_fields: Any) -> Any:
-    test, dx = fd.TestFunction(spaces.parts[0]), fd.dx(degree=spaces.quadrature_degree)
+    test = fd.TestFunction(spaces.parts[0])
+    dx = fd.dx(degree=spaces.quadrature_degree)
     form = forms.ohm_term(fd.TrialFunction(electric_fields), fd.curl(test), dx)
     return fd.assemble(form, mat_type="aij").petscmat
 
@@ -118,5 +120,6 @@ def _from_ends(cells: Cells, nodes: np.ndarray, first: np.ndarray, second: np.nd
     """A matrix with a row an edge, from the weights of the values at each of its nodes."""
     count, width = first.shape
     columns = (width * nodes[..., None] + np.arange(width)).ravel()
-    shape, weights = (count, width * cells.layout.owned), np.hstack([first, second]).ravel()
+    shape = (count, width * cells.layout.owned)
+    weights = np.hstack([first, second]).ravel()
     return sparse_matrix(cells.comm, shape, np.full(count, 2 * width), columns, weights)

@@ -41,10 +41,11 @@ def can_be_corrected(spaces: FieldSpaces) -> bool:
 def correction_share(
     spaces: FieldSpaces, alfven_velocities: np.ndarray, rates: WaveRates
 ) -> np.ndarray | None:
-    """How much of that correction each node gets in a step with projections. None if none do."""
+    """How much of that correction each node gets in a strong field. None if none do."""
     if not can_be_corrected(spaces):
         return None
-    cells, speeds = spaces.cells, np.linalg.norm(alfven_velocities, axis=1, keepdims=True)
+    cells = spaces.cells
+    speeds = np.linalg.norm(alfven_velocities, axis=1, keepdims=True)
     sideways = max(cells.comm.allgather(np.hypot(*alfven_velocities.T[:2]).max(initial=0)))
     # Upright columns do not lock in an upright field.
     if cells.has_flat_layers and sideways < _LARGEST * rates.signal_speed:

@@ -34,7 +34,8 @@ class NodalGas:
 def nodal_gas(law: Gas, state: State) -> NodalGas:
     """That of the present state."""
     unknowns = state.conserved.dat.data_ro
-    density, velocity = unknowns[:, 0].copy(), np.empty_like(unknowns[:, 1:-1])
+    density = unknowns[:, 0].copy()
+    velocity = np.empty_like(unknowns[:, 1:-1])
     copy_columns(unknowns[:, 1:-1], velocity, 1 / density)
     speed_squared = row_dots(velocity, velocity)
     pressure = law.pressure(density, unknowns[:, -1] - 0.5 * density * speed_squared)

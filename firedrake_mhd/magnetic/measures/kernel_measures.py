@@ -27,7 +27,9 @@ class KernelMeasures(Measures):
         super().__init__(spaces, boundary)
         cells = self._cells = spaces.cells
         self._numbering = loops.numbering
-        nodes, batches, lanes = len(loops.force), len(loops.batches), loops.lanes
+        nodes = len(loops.force)
+        batches = len(loops.batches)
+        lanes = loops.lanes
         potentials = self._potential_layout.size
         self._field = zeros(len(loops.field))
         self._divergence = zeros(potentials + 1)
@@ -77,7 +79,9 @@ class KernelMeasures(Measures):
         return rates, self._stated[: self._cells.count]
 
     def _moments(self, parts: Sequence[fd.Function]) -> tuple[float, np.ndarray]:
-        numbering, nodes, current = self._numbering, self._cells.layout, self.arrays["mean_current"]
+        numbering = self._numbering
+        nodes = self._cells.layout
+        current = self.arrays["mean_current"]
         numbering.layout.update(numbering.read(parts, self._field))
         for sums in (self._totals, self._divergence, current):
             clear(sums)

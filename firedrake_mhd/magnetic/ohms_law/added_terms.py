@@ -24,7 +24,9 @@ class AddedTerms:
 
     def __init__(self, state: State, law: OhmsLaw) -> None:
         spaces = state.spaces
-        space, self._law, self.turning = spaces.whole, law, law.turning
+        space = spaces.whole
+        self._law = law
+        self.turning = law.turning
         self._change, self._variation = fd.Function(space), fd.Function(space)
         self._result = fd.Cofunction(space.dual())
         self._rows = sum(part.node_set.size for part in spaces.parts)

@@ -83,7 +83,8 @@ class Diffusion:
                 raise StepRefused(f"the resistive solve failed ({solver.getConvergedReason()})")
 
     def _solver(self, part: int) -> Any:
-        cells, matrix = self._spaces.cells, self._matrix(part)
+        cells = self._spaces.cells
+        matrix = self._matrix(part)
         defaults = cholesky_options(cells.comm) if factors_fit(cells) else _ITERATIVE
         curl_conforming = part == 0 and cells.dimension > 1
         if curl_conforming and defaults is _ITERATIVE:
@@ -103,7 +104,8 @@ class Diffusion:
         return solver
 
     def _matrix(self, part: int) -> Any:
-        spaces, cells = self._spaces, self._spaces.cells
+        spaces = self._spaces
+        cells = self._spaces.cells
         areas = fd.Function(fd.FunctionSpace(cells.mesh, "DG", 0))
         areas.dat.data_wo[cells.dofs(areas.function_space())[:, 0]] = self._areas
 
@@ -123,7 +125,8 @@ class Diffusion:
     @functools.cached_property
     def _auxiliary_spaces(self) -> tuple[Any, list[Any]]:
         """What AMS needs: the matrices from the potential, and from each nodal component, to H."""
-        spaces, cells = self._spaces, self._spaces.cells
+        spaces = self._spaces
+        cells = self._spaces.cells
         scale = self._scale[self._numbering.slices[0]]
         inverse = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
 
@@ -133,6 +136,7 @@ class Diffusion:
             scale_matrix(matrix, inverse, None)
             return matrix
 
-        nodal, axes = fd.TrialFunction(cells.nodal_space), ufl.unit_vectors(cells.dimension)
+        nodal = fd.TrialFunction(cells.nodal_space)
+        axes = ufl.unit_vectors(cells.dimension)
         vectors = [to_field(nodal * axis, cells.spacing) for axis in axes]
         return to_field(fd.grad(fd.TrialFunction(spaces.potential)), 1), vectors

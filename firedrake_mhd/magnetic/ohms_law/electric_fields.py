@@ -51,7 +51,8 @@ class OhmsLaw:
         spaces = self._spaces = state.spaces
         cells = self._cells = spaces.cells
         self._problem, self._state, self._numbering = problem, state, numbering
-        self._time, self._dx = Time(0.0), spaces.dx
+        self._time = Time(0.0)
+        self._dx = spaces.dx
         density, pressure = (fd.Function(cells.nodal_space) for _ in range(2))
         self._gas = density, nodal_function(cells, spaces.components), pressure
         self._midpoint = [fd.Function(space) for space in spaces.parts]
@@ -64,7 +65,8 @@ class OhmsLaw:
         }
         patches = problem.boundary.patches
         self._patches = [patch for patch in patches if patch.field.electric_field is not None]
-        self.names, self.has_forms = list(self._electric), bool(self._electric or self._patches)
+        self.names = list(self._electric)
+        self.has_forms = bool(self._electric or self._patches)
 
         s = self._fields(spaces.as_vector(self._midpoint))
         resistivities = {
@@ -97,7 +99,8 @@ class OhmsLaw:
 
     def begin(self, time: float, dt: float) -> None:
         """Take the state before the step as the estimate of its middle."""
-        self._dt, self._middle = dt, time + dt / 2
+        self._dt = dt
+        self._middle = time + dt / 2
         self._time.assign(self._middle)
         if self._reads_gas:
             self._show_gas(primitive_columns(self._problem.gas, self._state.conserved.dat.data_ro))
@@ -134,7 +137,9 @@ class OhmsLaw:
 
     def finish(self, outcome: Outcome, internal_energy: np.ndarray) -> np.ndarray:
         """Book what the electric fields have done. Returns their heat per volume."""
-        budgets, cells, heats = self._state.budgets, self._cells, self._heats(outcome)
+        budgets = self._state.budgets
+        cells = self._cells
+        heats = self._heats(outcome)
         for name in (name for name in self._applied if name in heats):
             budgets[f"{name}_work"] -= cells.lumped_mass @ heats.pop(name)
         for name, heat in heats.items():
@@ -164,7 +169,9 @@ class OhmsLaw:
     def _show_gas(self, columns: list[np.ndarray]) -> None:
         self._columns = columns
         density, velocity, pressure = (function.dat.data_wo for function in self._gas)
-        density[:], velocity[:], pressure[:] = columns[0], np.transpose(columns[1:-1]), columns[-1]
+        density[:] = columns[0]
+        velocity[:] = np.transpose(columns[1:-1])
+        pressure[:] = columns[-1]
 
     def _show_field(self, change: np.ndarray) -> None:
         parts = zip(self._midpoint, self._state.field_parts, self._numbering.slices, strict=True)
@@ -181,7 +188,8 @@ class OhmsLaw:
         Any that is zero is left out, since its forms would lose their test functions.
         """
         inside = {name: field(s) for name, field in self._electric.items()}
-        vars(s)["normal"], boundary = lifted(ufl.FacetNormal(self._cells.mesh)), []
+        vars(s)["normal"] = lifted(ufl.FacetNormal(self._cells.mesh))
+        boundary = []
         for patch in self._patches:
             name = f"the electric field of {patch.name}"
             measure = patch_measure(self._spaces, self._problem.boundary, patch)

@@ -30,11 +30,13 @@ def filter_ringing(
 
     `half_step` is the solve of diffusion.py.
     """
-    filtered, load = np.zeros_like(change), np.empty_like(change)
+    filtered = np.zeros_like(change)
+    load = np.empty_like(change)
     for coefficient in reversed(_PHI):
         equations.apply_mass(filtered + coefficient * change, load)
         half_step(load, filtered)
-    correction, scale = (filtered - change) / 2, equations.scale
+    correction = (filtered - change) / 2
+    scale = equations.scale
     equations.apply_mass(correction, load)
     start = np.divide(old, scale, out=np.zeros_like(old), where=scale > 0)
     return scale * correction, float(-(start + change + correction / 2) @ load)

@@ -37,7 +37,8 @@ class TermWaves:
         self._terms.begin()
         passes = 1
         if self._mode is None:
-            self._mode, passes = np.random.default_rng(0).normal(size=len(self._equations.scale)), 6
+            self._mode = np.random.default_rng(0).normal(size=len(self._equations.scale))
+            passes = 6
         for _ in range(passes):
             self._mass_inverse(self._action(self._mode / self._norm(self._mode)), self._mode)
             self.stiffness = self._norm(self._mode)
@@ -50,7 +51,8 @@ class TermWaves:
         if not (size := self._norm(change)) > _NEGLIGIBLE * field:
             return 0.0
         matrix = shell_matrix(self._comm, len(change), self._with_mass)
-        solver, fast = PETSc.KSP().create(matrix.comm), np.empty_like(change)
+        solver = PETSc.KSP().create(matrix.comm)
+        fast = np.empty_like(change)
         solver.setOperators(matrix)
         solver.setType("fgmres")
         solver.setTolerances(rtol=0.02, max_it=300)

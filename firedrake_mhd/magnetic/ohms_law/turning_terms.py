@@ -64,7 +64,8 @@ class TurningTerms:
         """Take the middle of the step."""
         for function, means in zip((self._current, self._field), self._means, strict=True):
             function.dat.data_wo[:] = product(means, field).reshape(-1, 3)
-        self._arguments, self._blocks = (gas, time), None
+        self._arguments = (gas, time)
+        self._blocks = None
 
     def rate(self) -> np.ndarray:
         """The electric fields against the test functions' curls."""
@@ -80,7 +81,8 @@ class TurningTerms:
 
     def derivative(self) -> Any:
         """The same as a new PETSc matrix, with its entries always in the same places."""
-        mass, parts = self._cells.lumped_mass[:, None, None], []
+        mass = self._cells.lumped_mass[:, None, None]
+        parts = []
         for blocks, means in zip(self._linearised(), self._means, strict=True):
             diagonal = block_diagonal(self._cells.comm, mass * blocks)
             parts.append(diagonal @ means)
@@ -123,7 +125,8 @@ def _turns(slope: Any) -> bool:
     entries = [expanded(slope[i, (i + shift) % 3]) for shift in (1, 2) for i in range(3)]
     if all(entry == 0 for entry in entries):
         return False
-    pointwise, random = Pointwise(entries), np.random.default_rng(0)
+    pointwise = Pointwise(entries)
+    random = np.random.default_rng(0)
     values = pointwise({leaf: random.uniform(0.1, 1, _SAMPLES) for leaf in pointwise.leaves})
     upper, lower = np.nan_to_num([np.broadcast_to(v, _SAMPLES) for v in values]).reshape(2, 3, -1)
     return not (upper.any() and np.allclose(upper, np.roll(lower, -1, axis=0), rtol=1e-9, atol=0))

@@ -34,13 +34,15 @@ class FourierPreconditioner(Preconditioner):
 
     def __init__(self, spaces: FieldSpaces, equations: KernelEquations) -> None:
         self.krylov = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_max_it": 1000}
-        self._spaces, self._cells = spaces, spaces.cells
+        self._spaces = spaces
+        self._cells = spaces.cells
         self._equations = equations
         self._last = self._built_for = -1
         self._factorised: tuple[np.ndarray, float] | None = None
 
     def pays(self, data: StepData) -> bool:
-        equations, courant = self._equations, data.rates.alfven * data.dt
+        equations = self._equations
+        courant = data.rates.alfven * data.dt
         if 1 + courant < _COST or not self._candidates:
             return False
         field = equations.cross_field.at_nodes(equations.loops.field).T
@@ -90,7 +92,8 @@ class FourierPreconditioner(Preconditioner):
 
     def _can_be_last(self, last: int) -> bool:
         """Whether the other two axes can be transformed."""
-        axes, boundary = self._axes, self._equations.momentum.boundary
+        axes = self._axes
+        boundary = self._equations.momentum.boundary
         others = [k for k in range(3) if k != last]
         if axes[last].periodic:
             return last == 2 and all(axis.periodic and axis.is_even for axis in axes)
@@ -103,7 +106,8 @@ class FourierPreconditioner(Preconditioner):
 
     def _plane_means(self, last: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means of the nodes' tensors, as the walls mirror them, and each node's plane."""
-        axis, mass = self._axes[last], self._cells.lumped_mass
+        axis = self._axes[last]
+        mass = self._cells.lumped_mass
         planes, count = (
             (0 * self._planes[last], 1) if axis.periodic else (self._planes[last], axis.nodes)
         )
@@ -138,7 +142,8 @@ class FourierPreconditioner(Preconditioner):
 
     def _stiffness(self) -> np.ndarray:
         """The planes' tensors that take a current to the electric field of the flow it drives."""
-        waves, momentum = self._waves, self._equations.momentum
+        waves = self._waves
+        momentum = self._equations.momentum
         tensors = (waves**2).sum(axis=1)[:, None, None] * np.eye(3) - row_outers(waves)
         crosses = np.cross(np.eye(3), waves[momentum.nodes, None])
         tensors[momentum.nodes] = crosses @ momentum.projections @ crosses.swapaxes(1, 2)
@@ -147,18 +152,22 @@ class FourierPreconditioner(Preconditioner):
     def _has_drifted(self, stiffness: np.ndarray, diffusion: float) -> bool:
         if self._factorised is None:
             return True
-        (old, old_diffusion), spacing = self._factorised, self._cells.spacing
+        old, old_diffusion = self._factorised
+        spacing = self._cells.spacing
         growth = np.abs(stiffness).sum() / np.abs(old).sum()
         turn = np.abs(stiffness / growth - old).max() / np.abs(old).max()
         spreading = abs(diffusion - old_diffusion) / (old_diffusion + spacing**2 / 4)
         return bool(max(abs(growth - 1), spreading, turn * min(self._courant / 5, 100)) > _DRIFT)
 
     def _build(self) -> None:
-        last, loops = self._last, self._equations.loops
+        last = self._last
+        loops = self._equations.loops
         self._order = order = [(last + k) % 3 for k in (1, 2, 3)]
-        axes, numbering = [self._axes[k] for k in order], loops.numbering
+        axes = [self._axes[k] for k in order]
+        numbering = loops.numbering
         directions, planes, lengths = edge_places(self._spaces, numbering, self._axes)
-        directions, planes = (directions - order[0]) % 3, planes[:, order]
+        directions = (directions - order[0]) % 3
+        planes = planes[:, order]
         self._transform = BoxTransform(numbering.layout, axes, directions, planes)
         self._unit = np.divide(lengths, loops.scale, out=0 * lengths, where=numbering.free)
         free = np.zeros((axes[2].nodes, 3))

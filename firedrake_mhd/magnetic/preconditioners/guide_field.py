@@ -48,10 +48,12 @@ class GuideFieldPreconditioner(NodalMatrixPreconditioner):
         out[self._rows] *= self._unit
 
     def _set_up(self) -> InnerSolver:
-        loops, space = self._equations.loops, self._spaces.cells.nodal_space
+        loops = self._equations.loops
+        space = self._spaces.cells.nodal_space
         self._rows = loops.numbering.slices[-1]
         across = self._spaces.across(self._spaces.cells.geometry.radius)
-        scale, change = loops.scale[self._rows], across * fd.TrialFunction(space)
+        scale = loops.scale[self._rows]
+        change = across * fd.TrialFunction(space)
         force = self._force_matrix([0, 0, change], scale)
         matrix = force.transposeMatMult(force)
         mass = fd.assemble(

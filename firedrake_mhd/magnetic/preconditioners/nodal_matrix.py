@@ -63,8 +63,10 @@ class NodalMatrixPreconditioner(Preconditioner):
 
     def _force_matrix(self, change: Any, scale: np.ndarray) -> Any:
         """G, for a trial function, onto the velocities that are free."""
-        cells, equations = self._spaces.cells, self._equations
-        count, momentum = self._spaces.components, equations.momentum
+        cells = self._spaces.cells
+        equations = self._equations
+        count = self._spaces.components
+        momentum = equations.momentum
         test = lifted(fd.TestFunction(cells.nodal_vectors(count)))
         dx = self._spaces.dx
         form = forms.lorentz_force(1, self._field, cells.geometry.mirrored_curl(change), test, dx)

@@ -80,7 +80,9 @@ class VelocityPreconditioner(NodalMatrixPreconditioner):
         mass(load[magnetic] - work[magnetic], out[magnetic])
 
     def _set_up(self) -> InnerSolver:
-        spaces, comm, count = self._spaces, self._spaces.cells.comm, self._spaces.components
+        spaces = self._spaces
+        comm = self._spaces.cells.comm
+        count = self._spaces.components
         parts = [fd.TrialFunction(spaces.parts[0])]
         if len(spaces.parts) > 1:
             parts = fd.TrialFunctions(fd.MixedFunctionSpace(spaces.parts))

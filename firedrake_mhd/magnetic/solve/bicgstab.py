@@ -76,19 +76,23 @@ class SingleBiCGStab:
 
     def solve(self, ksp: Any, load: Any, solution: Any) -> None:
         """PETSc's name for a solve from a first guess of zero."""
-        size, numbers = load.norm(), self._numbers
+        size = load.norm()
+        numbers = self._numbers
         self._linearisation.update()
-        numbers.given, numbers.factor = load.array_r.ctypes.data, 1 / size if size else 0.0
+        numbers.given = load.array_r.ctypes.data
+        numbers.factor = 1 / size if size else 0.0
         self._start()
         self._layout.update(self._vectors["residual"], self._vectors["direction"])
         with np.errstate(all="ignore"):
             ksp.setConvergedReason(self._iterate(ksp, size) if size else _Reason.CONVERGED_ATOL)
-        numbers.given, numbers.factor = solution.array_w.ctypes.data, size
+        numbers.given = solution.array_w.ctypes.data
+        numbers.factor = size
         self._finish()
 
     def _iterate(self, ksp: Any, size: float) -> int:
         rtol, _, _, most = ksp.getTolerances()
-        rtol, numbers = max(rtol, _LEAST_RTOL), self._numbers
+        rtol = max(rtol, _LEAST_RTOL)
+        numbers = self._numbers
         _report(ksp, 0, size)
         for iteration in range(1, most + 1):
             rr, rq, qq, rho, shadow_q = self._multiply("direction")

@@ -97,7 +97,8 @@ class Newton:
         krylov: Any = None,
         has_costly_iterations: bool = False,
     ) -> None:
-        self.system, self._comm = system, numbering.layout.comm
+        self.system = system
+        self._comm = numbering.layout.comm
         self._to_pointwise = numbering.to_pointwise
         self.unknowns, self.residual = system.matrix.createVecs()
         snes = self._snes = new_snes(system.matrix, system.precondition)

@@ -133,7 +133,8 @@ class Inserted:
 
     def __init__(self, parameters: Mapping[str, Any], prefix: str) -> None:
         manager = self._manager = OptionsManager(dict(parameters), prefix)
-        self._names, self.used = set(parameters), set[str]()
+        self._names = set(parameters)
+        self.used = set[str]()
         # The manager would write the database's own options back for good, even once deleted.
         manager.to_delete |= {name for name in parameters if f"--{prefix}{name}" in sys.argv}
         manager.parameters = {name: manager.parameters[name] for name in manager.to_delete}
@@ -142,7 +143,8 @@ class Inserted:
     def __call__(self) -> Iterator[None]:
         with self._manager.inserted_options():
             yield
-            database, prefix = PETSc.Options(), self._manager.options_prefix
+            database = PETSc.Options()
+            prefix = self._manager.options_prefix
             self.used |= {name for name in self._names if database.used(prefix + name)}
 
 

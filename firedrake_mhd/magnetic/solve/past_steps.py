@@ -40,7 +40,8 @@ class PastSteps:
         """Add the change that the last two steps predict, if there are two."""
         middles = sorted({step.start + step.dt / 2 for step in self._steps})
         if len(middles) == 2:
-            (first, last), (early, late) = self._steps, middles
+            first, last = self._steps
+            early, late = middles
             reach = (time + dt / 2 - late) / (late - early)
             last.change.add_to(guess, (1 + reach) * dt / last.dt)
             first.change.add_to(guess, -reach * dt / first.dt)

@@ -31,7 +31,8 @@ class _Factors(NamedTuple):
 
 
 def _symbols(axis: Axis, angles: np.ndarray) -> _Factors:
-    h, ones = axis.planes[1] - axis.planes[0], np.ones_like(angles)
+    h = axis.planes[1] - axis.planes[0]
+    ones = np.ones_like(angles)
     if axis.periodic:
         difference, mean = np.exp(1j * angles) - 1, (1 + np.exp(-1j * angles)) / 2
     else:
@@ -43,7 +44,8 @@ def _symbols(axis: Axis, angles: np.ndarray) -> _Factors:
 def _line(axis: Axis) -> _Factors:
     if axis.periodic:
         return _Factors(*[scipy.sparse.eye_array(1)] * 6)
-    h, diagonals = np.diff(axis.planes), scipy.sparse.diags_array
+    h = np.diff(axis.planes)
+    diagonals = scipy.sparse.diags_array
     above, below = np.r_[h, 0], np.r_[0, h]
     return _Factors(
         diagonals([h / 6, (above + below) / 3, h / 6], offsets=[-1, 0, 1]),
@@ -76,7 +78,8 @@ class BoxMatrix:
         """Take W times the lumped mass, as (plane, row, column), and η Δt / 2."""
         size = len(self._free)
         width = min(9, size)
-        numbers, bands = [np.ones(self._modes[0].identity.shape[0])], [np.zeros((size, width))]
+        numbers = [np.ones(self._modes[0].identity.shape[0])]
+        bands = [np.zeros((size, width))]
         bands[0][~self._free, 0] = 1
         for first, second, weight, factor in self._terms(stiffness, diffusion):
             symbols = [factor(k, f, f.identity).diagonal() for k, f in enumerate(self._modes)]

@@ -18,9 +18,11 @@ def edge_places(
     spaces: FieldSpaces, numbering: FieldNumbering, axes: Sequence[Axis]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each owned edge's direction, the planes of its lower end, and its signed length."""
-    cells, layout = spaces.cells, numbering.layout
+    cells = spaces.cells
+    layout = numbering.layout
     values = field_basis(spaces, cells.corners)[0]
-    rows, sums = numbering.dofs, np.zeros((layout.size, 6))
+    rows = numbering.dofs
+    sums = np.zeros((layout.size, 6))
     for dof, (first, second) in enumerate(np.argsort(-(values**2).sum(axis=-1).T)[:, :2]):
         sign = values[first, dof] @ (cells.corners[second] - cells.corners[first])
         ends = cells.vertices[:, [first, second]]
@@ -55,7 +57,8 @@ class BoxTransform:
         self._axes = axes
         self._mirrored = [k for k in range(2) if not axes[k].periodic]
         self._periodic = [k for k in range(2) if axes[k].periodic]
-        counts, length = [axis.nodes for axis in axes[:2]], axes[2].nodes
+        counts = [axis.nodes for axis in axes[:2]]
+        length = axes[2].nodes
         slabs = length * np.arange(comm.size + 1) // comm.size
         self._thicknesses = np.diff(slabs)
         self._shape = (self._thicknesses[comm.rank], 3, *counts)
@@ -84,7 +87,8 @@ class BoxTransform:
         for k in self._mirrored:
             for component, part in enumerate(np.moveaxis(slab, (1, 2 + k), (0, -1))):
                 if component == k:
-                    part[..., 1:], part[..., 0] = scipy.fft.dst(part[..., :-1], 2), 0
+                    part[..., 1:] = scipy.fft.dst(part[..., :-1], 2)
+                    part[..., 0] = 0
                 else:
                     part[..., [0, -1]] *= 2  # The mirror image adds its half.
                     part[:] = scipy.fft.dct(part, 1)
@@ -113,14 +117,16 @@ class BoxTransform:
         return values[self._rows]
 
     def _to_lines(self, modes: np.ndarray) -> np.ndarray:
-        own, thickness = self._shares[self._comm.rank], self._shape[0]
+        own = self._shares[self._comm.rank]
+        thickness = self._shape[0]
         blocks = self._exchange(modes, 3 * thickness * self._shares, 3 * own * self._thicknesses)
         pieces = np.split(blocks, 3 * own * np.cumsum(self._thicknesses)[:-1])
         shaped = [p.reshape(own, t, 3) for p, t in zip(pieces, self._thicknesses, strict=True)]
         return shaped[0] if len(shaped) == 1 else np.concatenate(shaped, axis=1)
 
     def _to_slab(self, lines: np.ndarray) -> np.ndarray:
-        own, thickness = len(lines), self._shape[0]
+        own = len(lines)
+        thickness = self._shape[0]
         if self._comm.size > 1:
             pieces = np.split(lines, np.cumsum(self._thicknesses)[:-1], axis=1)
             lines = np.concatenate([piece.ravel() for piece in pieces])

@@ -72,8 +72,10 @@ class TunedMassInverse(MassInverse):
         """The same for :class:`SingleBiCGStab`, and the rows that it reads and adds to."""
         if self._edges is not None:
             return self._edges.unscaled(), self._loops.numbering.layout
-        blocks, scale = self._blocks, self._loops.unitless_scale()
-        comm, no_ghosts = self._loops.cells.comm, np.zeros(0, dtype=int)
+        blocks = self._blocks
+        scale = self._loops.unitless_scale()
+        comm = self._loops.cells.comm
+        no_ghosts = np.zeros(0, dtype=int)
         layout = Layout(comm, len(scale), no_ghosts) if blocks is None else blocks.layout
         if blocks is None and self._solve_along is not None:
             return _as_unscaled(self.apply, scale), layout
@@ -107,7 +109,8 @@ class TunedMassInverse(MassInverse):
 
 def _as_unscaled(apply: Operator, scale: np.ndarray) -> Operator:
     """A preconditioner of scaled vectors as one of unscaled arrays, which may be longer."""
-    rows, solution = slice(len(scale)), np.empty_like(scale)
+    rows = slice(len(scale))
+    solution = np.empty_like(scale)
 
     def operator(load: np.ndarray, out: np.ndarray) -> None:
         apply(scale * load[rows], solution)
@@ -119,7 +122,8 @@ def _as_unscaled(apply: Operator, scale: np.ndarray) -> Operator:
 def _incomplete_cholesky(
     spaces: FieldSpaces, numbering: FieldNumbering, scale: np.ndarray
 ) -> Operator:
-    space, rows = spaces.parts[0], numbering.slices[0]
+    space = spaces.parts[0]
+    rows = numbering.slices[0]
     form = forms.mass(fd.TrialFunction(space), fd.TestFunction(space), spaces.dx)
     matrix = fd.assemble(form, mat_type="aij").petscmat
     scale_matrix(matrix, scale[rows], scale[rows])

@@ -23,7 +23,8 @@ class ParallelEdges:
 
     def __init__(self, loops: CellLoops) -> None:
         numbering = loops.numbering
-        self._loops, self._layout = loops, numbering.layout
+        self._loops = loops
+        self._layout = numbering.layout
         self._dofs = in_batches(numbering.dofs, 2 * loops.lanes, self._layout.size)
         self._double: tuple[np.ndarray, np.ndarray, Callable[[], None]] | None = None
 
@@ -45,13 +46,16 @@ class ParallelEdges:
     def unscaled(self) -> Operator:
         """In single precision's units. The caller looks after the ghosts."""
         given, solution, add = self._kernel(np.float32)
-        scale, owned, rows = np.zeros_like(given), self._layout.owned, slice(len(given))
+        scale = np.zeros_like(given)
+        owned = self._layout.owned
+        rows = slice(len(given))
         scale[:owned] = self._loops.unitless_scale()
         self._layout.update(scale)
 
         def apply(load: np.ndarray, out: np.ndarray) -> None:
             np.multiply(load[rows], scale, out=given)
-            solution[:owned], solution[owned:] = given[:owned], 0
+            solution[:owned] = given[:owned]
+            solution[owned:] = 0
             add()
             np.multiply(solution, scale, out=out[rows])
 

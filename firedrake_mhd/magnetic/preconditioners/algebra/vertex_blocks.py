@@ -31,7 +31,8 @@ class VertexBlocks:
     """
 
     def __init__(self, spaces: FieldSpaces, loops: CellLoops) -> None:
-        self._loops, self._part = loops, loops.numbering.slices[0]
+        self._loops = loops
+        self._part = loops.numbering.slices[0]
         self._blocks, self.layout, self._to_moments = factorise(spaces, loops)
         self._widths = np.diff(self._blocks["first_slot"])
         usual = int(np.bincount(self._widths, minlength=2).argmax())
@@ -84,7 +85,8 @@ class VertexBlocks:
         numbering = self._loops.numbering
         others = self.layout.global_numbers(np.arange(self._part.stop, numbering.owned))
         parts: list[Any] = [(np.ones_like(others), others, np.full(len(others), rest**0.5))]
-        widths, unscale = self._widths, self._scratch[0]
+        widths = self._widths
+        unscale = self._scratch[0]
         parts += [self._root_rows(widths == w, w, unscale) for w in np.unique(widths)]
         lengths, columns, values = map(np.concatenate, zip(*parts, strict=True))
         shape = (len(lengths), numbering.owned)

@@ -54,8 +54,10 @@ def factorise(
         "end": zeros(first_slot[-1], lanes, dtype=np.float32),
         "factor": zeros(first_entry[-1], lanes, dtype=np.float32),
     }
-    slot, lane = first_slot[slot_vertex // lanes] + place, slot_vertex % lanes
-    blocks["edge"][slot, lane], blocks["end"][slot, lane] = rows, slot_end % 2
+    slot = first_slot[slot_vertex // lanes] + place
+    lane = slot_vertex % lanes
+    blocks["edge"][slot, lane] = rows
+    blocks["end"][slot, lane] = slot_end % 2
     places = place.astype(np.int32)[slot_of]
     del slots, slot_of, slot_vertex, slot_end, edges, free, place, slot, lane
     release_freed_memory()
@@ -69,7 +71,8 @@ def factorise(
 
 def _end_basis(spaces: FieldSpaces) -> tuple[np.ndarray, np.ndarray]:
     """The map from an edge's end values to its moments, and that basis at the reference corners."""
-    corners, space = spaces.cells.corners, spaces.parts[0]
+    corners = spaces.cells.corners
+    space = spaces.parts[0]
     values = reference.tabulate(space, corners)[0]
     first, second = space.finat_element.cell.get_topology()[1][0]
     to_moments = np.linalg.inv(values[[first, second], :2] @ (corners[second] - corners[first]))
@@ -112,7 +115,8 @@ def _factors(
 ) -> np.ndarray:
     """The Cholesky factors (batch, entry, lane) of the inverse blocks of batches of one width."""
     chosen = np.isin(vertices // lanes, batches, kind="table")
-    vertices, places = vertices[chosen], places[chosen]
+    vertices = vertices[chosen]
+    places = places[chosen]
     block = batches.searchsorted(vertices // lanes) * lanes + vertices % lanes
     index = (block[:, None, None] * width + places[:, :, None]) * width + places[:, None, :]
     sums = np.bincount(index.ravel(), matrices[chosen].ravel(), len(batches) * lanes * width**2)
