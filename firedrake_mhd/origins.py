@@ -55,7 +55,7 @@ class Restart(Origin):
         clock = new.splitting.clock = Clock(**stored.description["clock"])
         present = new.diagnostics()
         stored.check_totals(present)
-        rows = _continued(stored.history, new, present)
+        rows = _continued(stored.history, new, stored.in_stored_order(present))
         identity = stored.description["identity"]
         return Journal(rows, identity, restarted=True, served_step=clock.steps)
 

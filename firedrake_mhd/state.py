@@ -16,7 +16,7 @@ from .errors import SetupError, refuse_if_any
 from .model.names import built_in_quantities, checked_name
 from .model.primitive import tracer_expressions
 
-# The budgets of every problem.
+# The budgets of every problem. A new one goes last, as its column of the history will.
 BUDGETS = (
     "boundary_mass",
     "boundary_energy",

@@ -109,7 +109,8 @@ class Diagnostics:
         magnetic = self._permeability * field_squared / 2
         rms = (field_squared / self._cells.volume) ** 0.5
         axes = self._cells.geometry.component_names
-        return {
+        # Programs read a CSV file by position, so a new column must go after all of these.
+        row = {
             "time": clock.time,
             "step": clock.steps,
             "dt": clock.dt,
@@ -123,14 +124,15 @@ class Diagnostics:
             "min_density": min_density,
             "min_pressure": min_pressure,
             "weak_divergence": abs(divergence) / rms if rms else 0.0,
-            **{name: booked[name] for name in BUDGETS[:3]},
+            **{name: booked[name] for name in ("boundary_mass", "boundary_energy", "gravity_work")},
             "fast_courant": clock.fast_courant,
             "newton_iterations": clock.newton_iterations,
             "krylov_iterations": clock.krylov_iterations,
             "rejections": clock.rejections,
-            # New columns go last, for programs that read a CSV file by position.
-            **{name: booked[name] for name in list(budgets)[3:]},
+            **{name: booked[name] for name in ("equilibrium_work", "artificial_heating")},
+            **{name: value for name, value in booked.items() if name not in BUDGETS},
         }
+        return row | {name: booked[name] for name in BUDGETS if name not in row}
 
     def _measure_fluid(self) -> None:
         arrays, unknowns = self._arrays, self._state.conserved.dat.data_ro

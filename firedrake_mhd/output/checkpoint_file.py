@@ -226,10 +226,14 @@ class Stored:
                 f"the checkpoint {self._path} has the field {name!r}, which would be lost: give "
                 "make_problem the term that adds it, or that tracer"
             )
-        # The stored budgets keep their place in the history, also if their term has gone.
+        # A stored budget stays in the history, also if its term has gone.
         first = self.mesh.comm.rank == 0
         stored_budgets = {name: first * v for name, v in self.description["budgets"].items()}
         state.budgets = stored_budgets | {n: 0.0 for n in state.budgets if n not in stored_budgets}
+
+    def in_stored_order(self, row: dict[str, float]) -> dict[str, float]:
+        """A row of the history with the stored columns in their places, and any new ones last."""
+        return {name: row[name] for name in self.history if name in row} | row
 
     def check_totals(self, diagnostics: Mapping[str, float]) -> None:
         """Refuse a state that is not the one saved. HDF5 does not notice damage inside arrays."""

@@ -57,7 +57,9 @@ class CSV(FileOutput):
 
     def _start(self, run: Run) -> None:
         rows = run.journal.rows
-        on_first_rank(run.comm, lambda: write_atomically(self._path, _line(rows[0]) + _lines(rows)))
+        on_first_rank(
+            run.comm, lambda: write_atomically(self._path, _line(rows[0]) + _lines(rows, start=0))
+        )
         run.journal.tables.add(self._path.resolve())
         self._written = len(rows)
 
@@ -67,7 +69,7 @@ class CSV(FileOutput):
     def _append(self, run: Run) -> None:
         def append() -> None:
             with naming_failures(self._path), self._path.open("a") as file:
-                file.write(_lines(run.journal.rows[self._written :]))
+                file.write(_lines(run.journal.rows, start=self._written))
 
         on_first_rank(run.comm, append)
         self._written = len(run.journal.rows)
@@ -77,5 +79,6 @@ def _line(entries: Iterable[object]) -> str:
     return ",".join(map(str, entries)) + "\n"
 
 
-def _lines(rows: list[dict[str, float]]) -> str:
-    return "".join(_line(row.values()) for row in rows)
+def _lines(rows: list[dict[str, float]], start: int) -> str:
+    """In the order of the first row, which after a restart is that of the stored history."""
+    return "".join(_line(row[name] for name in rows[0]) for row in rows[start:])

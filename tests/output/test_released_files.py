@@ -1,5 +1,6 @@
 """What the second release stored opens whole, and its runs go on."""
 
+import dataclasses
 import functools
 import json
 import shutil
@@ -7,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from firedrake import COMM_WORLD
+from firedrake import COMM_WORLD, UnitSquareMesh
 
 import firedrake_mhd as mhd
+from firedrake_mhd import state
 from firedrake_mhd.__main__ import main
+from firedrake_mhd.analysis import diagnostics
 from firedrake_mhd.support.files import on_first_rank
 from tests.output import released_runs
 from tests.output.run_legs import paraview_frames, stored_frames
@@ -100,3 +103,47 @@ def test_a_restart_from_an_early_checkpoint_keeps_a_folder_that_plots(tmp_path):
     assert (kept / "final.png").read_bytes() == picture
     assert json.loads((kept / "run.json").read_text())["parameters"]["until"] == 0.3
     assert main(["plot", str(kept)]) == 0 and (kept / "frame_0.3.png").exists()
+
+
+@pytest.fixture
+def later_budget(monkeypatch):
+    """The name of a built-in budget, added as a later release would add it."""
+    budgets = (*state.BUDGETS, "later_work")
+    for module in (state, diagnostics):
+        monkeypatch.setattr(module, "BUDGETS", budgets)
+    return budgets[-1]
+
+
+def csv_rows(path):
+    return [line.split(",") for line in path.read_text().replace("own_", "").splitlines()]
+
+
+def test_a_new_built_in_budget_moves_no_column_of_a_released_script(tmp_path, later_budget):
+    simulation = mhd.Simulation(PROBLEMS["pinch"](UnitSquareMesh(4, 4, quadrilateral=True)))
+    simulation.run(0, outputs=[mhd.CSV(tmp_path / "history.csv")])
+    released = csv_rows(DATA / "pinch/history.csv")[0]
+    assert csv_rows(tmp_path / "history.csv")[0] == [*released, later_budget]
+
+
+def test_a_new_built_in_budget_lets_a_released_folder_go_on(tmp_path, later_budget):
+    folder = shutil.copytree(DATA / "wave", tmp_path / "run")
+    assert main(["restart", str(folder), "--until", "0.2"]) == 0
+    old, new = (csv_rows(each / "history.csv") for each in (DATA / "wave", folder))
+    assert [row[:-1] for row in new[: len(old)]] == old
+    assert [row[-1] for row in new] == [later_budget, *["0.0"] * 5]
+    assert not list(folder.glob("earlier*"))
+
+
+def test_a_term_added_at_a_restart_moves_no_column_of_the_history(tmp_path):
+    def heated(mesh):
+        problem = PROBLEMS["pinch"](mesh)
+        return dataclasses.replace(problem, terms=[mhd.Source(heating=1), *problem.terms])
+
+    simulation = mhd.Simulation.from_checkpoint(DATA / "pinch/checkpoint.h5", heated)
+    simulation.run(0.05, outputs=[mhd.CSV(tmp_path / "history.csv")])
+    old, new = (csv_rows(each / "history.csv") for each in (DATA / "pinch", tmp_path))
+    assert new[0] == [*old[0], "source_mass", "source_energy"]
+    assert [row[:-2] for row in new[: len(old)]] == old
+    last = dict(zip(new[0], map(float, new[-1]), strict=True))
+    assert last["angular_momentum"] == simulation.diagnostics()["angular_momentum"]
+    assert last["source_energy"] == pytest.approx(0.01 * np.pi)
