@@ -12,7 +12,7 @@ import h5py
 
 from .._version import __version__
 from ..discrete.problem import Problem
-from ..meshes import boundary_names
+from ..meshes.names import CAPS, boundary_names
 from ..model.gas import IsothermalGas
 from ..model.geometry import GEOMETRIES
 from ..model.names import is_name
@@ -26,7 +26,7 @@ def describe(problem: Problem, identity: str) -> dict[str, Any]:
         "identity": identity,
         "written_by": __version__,
         "mesh": problem.mesh.name,
-        "boundary_names": {name: int(tag) for name, tag in boundary_names(problem.mesh).items()},
+        "boundary_names": boundary_names(problem.mesh),
         "problem": constants_of(problem),
     }
 
@@ -54,7 +54,10 @@ def read_description(group: h5py.Group) -> dict[str, Any]:
     if constants["components"] not in (2, 3) or constants["geometry"] not in GEOMETRIES:
         raise Forbidden("it has an unknown geometry or number of components")
     check_numbers(constants[name] for name in ("gamma", "covolume", "permeability"))
-    check_numbers([constants["temperature"] or 0, *description["boundary_names"].values()])
+    check_numbers([constants["temperature"] or 0])
+    for tag in description["boundary_names"].values():
+        if not isinstance(tag, int) and tag not in CAPS:
+            raise Forbidden(f"it has {tag!r:.60} in the place of a boundary's id")
     return description
 
 

@@ -118,6 +118,22 @@ def test_restart_keeps_names_and_budgets(shared_path):
         np.testing.assert_allclose(first[name], second[name], rtol=1e-8)
 
 
+def test_named_caps_survive_a_checkpoint_and_frames(tmp_path):
+    def column(mesh):
+        wind = mhd.Primitive(density=1, velocity=(0, 0, 2), pressure=1, magnetic_field=(0, 0, 1))
+        boundaries = {"inner": mhd.Inflow(wind), "outer": mhd.Outflow(), ("left", 2, 3, 4): mhd.Wall()}
+        return mhd.Problem(mesh, initial=wind, gas=mhd.IdealGas(gamma=1.4), boundaries=boundaries)
+
+    names = {"inner": "bottom", "outer": "top", "left": 1}
+    mesh = mhd.box_mesh((2, 2, 3), (0, 0, 0), (1, 1, 1))
+    name_boundaries(mesh, {**names, "left": np.int32(1)})
+    outputs = [mhd.Checkpoint(tmp_path / "a.h5"), mhd.Snapshots(tmp_path / "b.h5", interval=1)]
+    mhd.Simulation(column(mesh)).run(0, outputs=outputs)
+    restarted = mhd.Simulation.from_checkpoint(tmp_path / "a.h5", column)
+    assert boundary_names(restarted.problem.mesh) == names
+    assert boundary_names(mhd.load(tmp_path / "b.h5").mesh) == names
+
+
 @pytest.mark.filterwarnings("ignore:kept")
 def test_frames_and_rows_beyond_the_checkpoint_are_redone(tmp_path):
     def outputs(folder):

@@ -228,8 +228,9 @@ def test_text_anywhere_in_a_file_is_refused_or_changes_nothing(tmp_path, name):
         lambda found: found["budgets"].update({"=HYPERLINK(1)": 0.0}),
         lambda found: found["problem"].update(components="3\n#error"),
         lambda found: found["clock"].update(time="0;"),
+        lambda found: found["boundary_names"].update(lid="top;"),
     ],
-    ids=["identity", "column", "components", "time"],
+    ids=["identity", "column", "components", "time", "side"],
 )
 def test_a_name_that_would_reach_xml_a_spreadsheet_or_c_is_refused(tmp_path, change):
     with pytest.raises(mhd.SetupError, match="has been altered"):

@@ -108,7 +108,7 @@ def _patch(condition: BoundaryCondition, flags: np.ndarray, markers: list[int | 
     return patch
 
 
-def _find_id(key: Any, names: Mapping[str, int], facets: BoundaryFacets) -> int | str:
+def _find_id(key: Any, names: Mapping[str, int | str], facets: BoundaryFacets) -> int | str:
     marker = int(key) if isinstance(key, numbers.Integral) else names.get(key, key)
     if marker not in facets.tagged:
         known = ", ".join(_label(marker, names) for marker in facets.tagged)
@@ -117,12 +117,12 @@ def _find_id(key: Any, names: Mapping[str, int], facets: BoundaryFacets) -> int 
     return marker
 
 
-def _label(marker: int | str, names: Mapping[str, int]) -> str:
+def _label(marker: int | str, names: Mapping[str, int | str]) -> str:
     name = next((name for name, number in names.items() if number == marker), None)
-    return repr(marker) if name is None else f"{name!r} ({marker})"
+    return repr(marker) if name is None else f"{name!r} ({marker!r})"
 
 
-def _describe(facet: int, facets: BoundaryFacets, names: Mapping[str, int]) -> str:
+def _describe(facet: int, facets: BoundaryFacets, names: Mapping[str, int | str]) -> str:
     labels = [_label(marker, names) for marker, flags in facets.tagged.items() if flags[facet]]
     which = f"boundary {' and '.join(labels)}" if labels else "the untagged boundary"
     return f"{which} at {facets.locate(facet)}"
