@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import firedrake as fd
 
@@ -70,6 +71,10 @@ class DiscreteProblem(Problem, NodalData):
     It reads `initial` and `equilibrium` once, when it is built.
     """
 
+    def __new__(cls, problem: Problem | None = None, **fields: Any) -> Any:
+        """`dataclasses.replace` calls the class with the fields, and gets a plain problem."""
+        return Problem(**fields) if fields else super().__new__(cls)
+
     def __init__(self, problem: Problem) -> None:
         vars(self).update(vars(problem))
         self._coordinates.refuse_move(thoroughly=True)
@@ -86,5 +91,5 @@ class DiscreteProblem(Problem, NodalData):
 
 
 def discretised(problem: Problem) -> DiscreteProblem:
-    """For the public solvers, which a user can also bind to a plain problem."""
+    """For the public solvers and terms, which a user can also bind to a plain problem."""
     return problem if isinstance(problem, DiscreteProblem) else DiscreteProblem(problem)

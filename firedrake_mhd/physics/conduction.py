@@ -15,7 +15,7 @@ from ..discrete.matrices import scale_matrix
 from ..discrete.nodal import vertex_measure
 from ..discrete.nodal_fields import NodalValues
 from ..discrete.pointwise import expanded
-from ..discrete.problem import DiscreteProblem
+from ..discrete.problem import DiscreteProblem, Problem, discretised
 from ..errors import SetupError, on_all_ranks
 from ..model.gas import refuse_isothermal
 from ..model.primitive import field_expressions
@@ -61,9 +61,9 @@ class Conduction(DiffusingTerm):
     def role(self) -> Role:
         return Role(conducts=True)
 
-    def bind(self, problem: DiscreteProblem, state: State) -> Process:
+    def bind(self, problem: Problem, state: State) -> Process:
         refuse_isothermal(problem.gas, f"the term {self.name!r}")
-        return _HeatFlow(self, problem, state)
+        return _HeatFlow(self, discretised(problem), state)
 
     def _coefficients(self) -> dict[str, Any]:
         if self.isotropic is not None or self.parallel is self.perpendicular:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..discrete.nodal_fields import NodalFields, NodalValues, refuse_negative
-from ..discrete.problem import DiscreteProblem
+from ..discrete.problem import DiscreteProblem, Problem, discretised
 from ..errors import SetupError, checked_number
 from ..model.calculus import scalar
 from ..model.fields import at_fields
@@ -73,8 +73,9 @@ class Cooling:
             curve = curve.above(checked_number("cutoff", self.cutoff, above=0))
         object.__setattr__(self, "_curve", curve)
 
-    def bind(self, problem: DiscreteProblem, state: State) -> Process:
+    def bind(self, problem: Problem, state: State) -> Process:
         refuse_isothermal(problem.gas, f"the term {self.name!r}")
+        problem = discretised(problem)
         if self._table is not None:
             self._table.check_reach(*_temperatures_in_reach(problem))
         return _Radiation(self, self._curve, problem, state)

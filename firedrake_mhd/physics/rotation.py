@@ -13,7 +13,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 
 from ..discrete.geometry.overlaps import periodic_directions
 from ..discrete.nodal import row_products, widened
-from ..discrete.problem import DiscreteProblem
+from ..discrete.problem import DiscreteProblem, Problem, discretised
 from ..errors import SetupError, checked_number
 from ..model.calculus import lifted, scalar, vector
 from ..model.fields import Fields
@@ -50,8 +50,8 @@ class Rotation:
         if len(vector("centre", self.centre)) > 3:
             raise SetupError(f"centre must have at most three components, not {self.centre!r:.60}")
 
-    def bind(self, problem: DiscreteProblem, state: State) -> Process:
-        return _Turn(self, problem)
+    def bind(self, problem: Problem, state: State) -> Process:
+        return _Turn(self, discretised(problem))
 
     def frame_acceleration(self, s: Fields) -> list[Any] | None:
         """-Ω × (Ω × r)."""

@@ -13,7 +13,7 @@ import ufl
 
 from ..discrete.nodal_fields import NodalFields, NodalValues
 from ..discrete.pointwise import expanded
-from ..discrete.problem import DiscreteProblem
+from ..discrete.problem import DiscreteProblem, Problem, discretised
 from ..errors import SetupError, StepRefused
 from ..model.calculus import scalar, vector
 from ..model.fields import Fields, at_fields
@@ -54,10 +54,10 @@ class Source:
     def role(self) -> Role:
         return Role(heats=self.heating is not None)
 
-    def bind(self, problem: DiscreteProblem, state: State) -> Process:
+    def bind(self, problem: Problem, state: State) -> Process:
         if self.heating is not None:
             refuse_isothermal(problem.gas, f"the heating of {self.name!r}")
-        return _Midpoint(self, problem, state)
+        return _Midpoint(self, discretised(problem), state)
 
 
 class _Midpoint:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..discrete.nodal import at_nodes, check_fluid, conserved_values, primitive_columns
 from ..discrete.nodal_fields import NodalFields, NodalValues, refuse_negative
-from ..discrete.problem import DiscreteProblem
+from ..discrete.problem import DiscreteProblem, Problem, discretised
 from ..discrete.watch import Watch, variables
 from ..errors import SetupError
 from ..model.calculus import scalar
@@ -44,8 +44,8 @@ class Sponge:
         if not isinstance(self.state, Primitive):
             raise SetupError(f"a Sponge's state must be Primitive(...), not {self.state!r:.60}")
 
-    def bind(self, problem: DiscreteProblem, state: State) -> Process:
-        return _Relaxation(self, problem, state)
+    def bind(self, problem: Problem, state: State) -> Process:
+        return _Relaxation(self, discretised(problem), state)
 
 
 class _Relaxation:

@@ -12,7 +12,7 @@ import ufl
 from firedrake.assemble import get_assembler
 
 from ..discrete.nodal import nodal_function, row_products
-from ..discrete.problem import DiscreteProblem
+from ..discrete.problem import DiscreteProblem, Problem, discretised
 from ..model.geometry import Geometry
 from ..model.terms import Process, Role
 from ..state import State
@@ -37,8 +37,8 @@ class Viscosity(DiffusingTerm):
     def role(self) -> Role:
         return Role(viscous=True)
 
-    def bind(self, problem: DiscreteProblem, state: State) -> Process:
-        return _Friction(self, problem, state)
+    def bind(self, problem: Problem, state: State) -> Process:
+        return _Friction(self, discretised(problem), state)
 
     def _coefficients(self) -> dict[str, Any]:
         return {"dynamic viscosity": self.dynamic}
