@@ -223,6 +223,8 @@ def run_rows(runs: dict[str, Result], imported: float) -> list[list[Any]]:
         large = run["nodes"] > 1e5 or "blast" in title
         memory = f"{(run['peak'] - imported) / run['nodes'] / 1e3:.2f}" if large else "–"
         counts = f"{run['newton']:.1f} / {run['krylov']:.1f}"
+        if title.startswith("guide field"):
+            counts = "–"  # `make verify` gives them, with that vortex's errors.
         rows.append([title, run["nodes"], *(f"{1e6 * part:.2f}" for part in parts), counts, memory])
     return rows
 
@@ -256,10 +258,9 @@ def own_ratios(runs: dict[str, Result], plain: float, start_up: float) -> dict[s
 def athena_ratios(runs: dict[str, Result], planar: float, solid: float) -> dict[str, float]:
     """The ratios to Athena++, given its zone-cycles a second in 2D and 3D."""
     tang, flute, twisted = runs["Orszag-Tang 256²"], runs["flute 16³"], {}
-    for field, (zone_cycles, error) in athena.TWISTED_CELL.items():
+    for field, (zone_cycles, _) in athena.TWISTED_CELL.items():
         for title in (twisted_title(cells, field) for cells in (16, 32)):
-            errors = f"error {runs[title]['v']:.1e} to its {error:.1e}"
-            twisted[f"{title} ÷ Athena++, {errors}"] = runs[title]["seconds"] * planar / zone_cycles
+            twisted[f"{title} ÷ Athena++"] = runs[title]["seconds"] * planar / zone_cycles
     return {
         **twisted,
         "Euler stage's node updates ÷ zone-cycles": 6 / tang["euler"] / planar,
@@ -270,12 +271,18 @@ def athena_ratios(runs: dict[str, Result], planar: float, solid: float) -> dict[
         / athena.GUIDED_VORTEX_240,
         "blast 48³, node step ÷ zone-cycle": runs["blast 48³"]["step"] * solid,
         "the same on hexahedra": runs["blast 48³, hexahedra"]["step"] * solid,
-        f"flute 16³ ÷ Athena++, error {flute['v']:.1e} to its {athena.FLUTE_ERROR}": flute[
-            "seconds"
-        ]
-        * solid
-        / athena.FLUTE_32,
+        "flute 16³ ÷ Athena++": flute["seconds"] * solid / athena.FLUTE_32,
     }
+
+
+def error_rows(runs: dict[str, Result]) -> list[list[str]]:
+    """The errors of v in the runs that Athena++ does not match, and its own."""
+    errors = {
+        twisted_title(cells, field): error
+        for field, (_, error) in athena.TWISTED_CELL.items()
+        for cells in (16, 32)
+    } | {"flute 16³": athena.FLUTE_ERROR}
+    return [[title, f"{runs[title]['v']:.1e}", f"{error:.1e}"] for title, error in errors.items()]
 
 
 def main() -> None:
@@ -309,6 +316,7 @@ def main() -> None:
 
     header = ["run", "nodes", "step", "Euler", "magnetic", "rest", "Newton / Krylov", "kB a node"]
     print(format_table("Microseconds per node and step", header, run_rows(runs, import_memory)))
+    print(format_table("Errors of v", ["run", "ours", "Athena++"], error_rows(runs)))
     print(f"\nThe plain-Firedrake magnetic solve at 128²: {1e6 * plain:.1f} µs a node.")
     print(
         f"To the first step at 64²: {cold:.1f} s cold, {warm:.1f} s warm; import: {imported:.1f} s."
