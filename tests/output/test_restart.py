@@ -121,7 +121,11 @@ def test_restart_keeps_names_and_budgets(shared_path):
 def test_named_caps_survive_a_checkpoint_and_frames(tmp_path):
     def column(mesh):
         wind = mhd.Primitive(density=1, velocity=(0, 0, 2), pressure=1, magnetic_field=(0, 0, 1))
-        boundaries = {"inner": mhd.Inflow(wind), "outer": mhd.Outflow(), ("left", 2, 3, 4): mhd.Wall()}
+        boundaries = {
+            "inner": mhd.Inflow(wind),
+            "outer": mhd.Outflow(),
+            ("left", 2, 3, 4): mhd.Wall(),
+        }
         return mhd.Problem(mesh, initial=wind, gas=mhd.IdealGas(gamma=1.4), boundaries=boundaries)
 
     names = {"inner": "bottom", "outer": "top", "left": 1}
