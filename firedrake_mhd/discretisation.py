@@ -82,7 +82,8 @@ class Discretisation:
 def _bind_euler(euler: EulerSolver, problem: DiscreteProblem) -> tuple[EulerStepper, bool]:
     """The stepper, and whether gravity is its job."""
     stepper: Any = euler.bind(problem)
-    name, takes_forces = type(euler).__name__, has_method(stepper, "take_forces")
+    name = type(euler).__name__
+    takes_forces = has_method(stepper, "take_forces")
     if problem.equilibrium is not None and not takes_forces:
         raise SetupError(
             f"{name} cannot hold an equilibrium: its pressure force and dissipation would have to "

@@ -69,7 +69,8 @@ class Remeshing(Origin):
         self, problem: Problem, old: Discretisation, history: Mapping[str, np.ndarray]
     ) -> None:
         super().__init__(problem)
-        self._old, self._history = old, history
+        self._old = old
+        self._history = history
 
     def start(self, new: Discretisation) -> Journal:
         old = self._old

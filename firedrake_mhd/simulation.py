@@ -264,7 +264,8 @@ class Simulation:
             "clock": dataclasses.asdict(self.splitting.clock),
             "totals": {name: present[name] for name in _CHECKED_TOTALS},
         }
-        state, identity = self.splitting.state, self._journal.identity
+        state = self.splitting.state
+        identity = self._journal.identity
         checkpoint_file.save(path, self.problem, state, identity, description, self.history)
 
     def _report_unused_options(self) -> None:

@@ -66,10 +66,16 @@ class StrangSplitting:
         terms: Sequence[BoundTerm] = (),
         bath: Bath | None = None,
     ) -> None:
-        self._drivers, self._terms, self._bath = drivers, terms, bath
+        self._drivers = drivers
+        self._terms = terms
+        self._bath = bath
         self._objection: str | None = None  # What has been shortening the steps.
-        self.state, self.clock = state, Clock()
-        self._euler, self._magnetic, self._gravity, self._limits = euler, magnetic, gravity, limits
+        self.state = state
+        self.clock = Clock()
+        self._euler = euler
+        self._magnetic = magnetic
+        self._gravity = gravity
+        self._limits = limits
         self._snapshot = Snapshot(state)
         self._comm = state.conserved.comm
 
@@ -117,14 +123,16 @@ class StrangSplitting:
         clock.krylov_iterations += krylov
         clock.time = until if dt == until - clock.time else clock.time + dt
         clock.steps += 1
-        clock.dt, clock.fast_courant = dt, report.fast_courant
+        clock.dt = dt
+        clock.fast_courant = report.fast_courant
         clock.caution = min(1.0, dt / stable if retries else _RECOVERY * clock.caution)
         clock.change_limit = dt * self._headroom(report)
         return dt
 
     def _proposal(self, until: float) -> tuple[float, float]:
         """The Euler solver's step, and the one to try."""
-        limits, clock = self._limits, self.clock
+        limits = self._limits
+        clock = self.clock
         terms = [*self._terms, *filter(None, [self._gravity])]
         with on_all_ranks(self._comm):
             own = float(self._euler.max_step(self.state))
@@ -150,7 +158,8 @@ class StrangSplitting:
         return stable, dt
 
     def _attempt(self, dt: float) -> StepReport:
-        time, limits = self.clock.time, self._limits
+        time = self.clock.time
+        limits = self._limits
         if not time < time + dt < math.inf:
             cause = f"the time step is {dt:.3g}, which cannot advance the time"
             if self._objection:
@@ -193,7 +202,8 @@ class StrangSplitting:
 
     def _least_pressure(self) -> str:
         self.state.view.refresh()
-        pressure, found = self.state.view.columns[-1], (math.inf, "")
+        pressure = self.state.view.columns[-1]
+        found = (math.inf, "")
         if len(pressure):
             found = pressure.min(), self.state.spaces.cells.locate_node(int(pressure.argmin()))
         return "the least pressure is {:.3g}, at {}".format(*min(self._comm.allgather(found)))

@@ -49,14 +49,16 @@ class State:
     """
 
     def __init__(self, problem: DiscreteProblem, spaces: FieldSpaces) -> None:
-        fluid, boundary = problem.initial_gas.copy(), problem.boundary
+        fluid = problem.initial_gas.copy()
+        boundary = problem.boundary
         fluid[boundary.wall_nodes, 1:-1] = boundary.along_walls(fluid[boundary.wall_nodes, 1:-1])
         self.conserved = nodal_function(problem.cells, problem.components + 2, "conserved")
         self.conserved.dat.data_wo[:] = conserved_values(problem.gas, fluid)
         for _, inflow in boundary.inflows:
             inflow.move_to(0.0)
             inflow.impose(self.conserved.dat.data)
-        self.spaces, self.time = spaces, 0.0
+        self.spaces = spaces
+        self.time = 0.0
         self.field_parts = [
             _ReadOnlyFunction(space, name=f"magnetic_field_{k}")
             for k, space in enumerate(spaces.parts)
@@ -83,7 +85,8 @@ class State:
 
     def tracer_totals(self) -> dict[str, float]:
         """This rank's share of each tracer's mass."""
-        lumped, density = self.spaces.cells.lumped_mass, self.conserved.dat.data_ro[:, 0]
+        lumped = self.spaces.cells.lumped_mass
+        density = self.conserved.dat.data_ro[:, 0]
         return {name: lumped @ (density * f.dat.data_ro) for name, f in self.tracers.items()}
 
     @property
@@ -150,7 +153,9 @@ class StateView:
 
     def __init__(self, problem: DiscreteProblem, spaces: FieldSpaces, state: State) -> None:
         cells = spaces.cells
-        self.spaces, self._conserved, self._gas = spaces, state.conserved, problem.gas
+        self.spaces = spaces
+        self._conserved = state.conserved
+        self._gas = problem.gas
         vectors = cells.nodal_vectors(spaces.components)
         self._density = _ReadOnlyFunction(cells.nodal_space, name="density")
         self._velocity = _ReadOnlyFunction(vectors, name="velocity")

@@ -60,8 +60,10 @@ class Diagnostics:
     """Measures a state."""
 
     def __init__(self, problem: DiscreteProblem, state: State, measures: FieldMeasures) -> None:
-        self._cells, self._permeability = problem.cells, problem.permeability
-        self._state, self._measures = state, measures
+        self._cells = problem.cells
+        self._permeability = problem.permeability
+        self._state = state
+        self._measures = measures
         lanes = lane_count(problem.cells.comm)
         lumped_mass = in_batches(problem.cells.lumped_mass, lanes, 0)
         self._arrays = {
@@ -135,7 +137,8 @@ class Diagnostics:
         return row | {name: booked[name] for name in BUDGETS if name not in row}
 
     def _measure_fluid(self) -> None:
-        arrays, unknowns = self._arrays, self._state.conserved.dat.data_ro
+        arrays = self._arrays
+        unknowns = self._state.conserved.dat.data_ro
         owned = len(unknowns)
         arrays["unknowns"][:owned] = unknowns
         arrays["unknowns"][owned:] = unknowns[:1]

@@ -82,7 +82,8 @@ def sample_grid(
             f"shape must be {cells.dimension} positive whole numbers, not {shape!r:.60}"
         )
     counts = tuple(map(int, counts))
-    total, widths = math.prod(counts), [math.prod(e.ufl_shape) for e in expressions.values()]
+    total = math.prod(counts)
+    widths = [math.prod(e.ufl_shape) for e in expressions.values()]
     # The mask takes a byte a point, and in 1D the coordinates count too.
     check_room_for_samples(cells.comm, total, sum(widths) + 1 / 8 + 2 * (cells.dimension == 1))
     box = [

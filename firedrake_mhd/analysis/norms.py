@@ -27,8 +27,10 @@ def error_norms(simulation: Solution, exact: Primitive) -> dict[str, dict[str, f
         For each of "density", "velocity", "pressure" and "magnetic_field", the "L1" and the "L2"
         error, as in `errors["velocity"]["L2"]`.
     """
-    problem, state = simulation.problem, simulation.state
-    cells, components = state.spaces.cells, state.spaces.components
+    problem = simulation.problem
+    state = simulation.state
+    cells = state.spaces.cells
+    components = state.spaces.components
     if not isinstance(exact, Primitive) or component_count(exact) != components:
         raise SetupError(f"exact must be a Primitive whose vectors have {components} entries")
     density, *velocity, pressure = fluid_expressions(exact)

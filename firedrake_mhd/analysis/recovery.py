@@ -29,7 +29,9 @@ class Recovery:
     """
 
     def __init__(self, spaces: FieldSpaces, discrete: fd.Function) -> None:
-        self._spaces, self._discrete, self._version = spaces, discrete, None
+        self._spaces = spaces
+        self._discrete = discrete
+        self._version = None
         cells = self._cells = spaces.cells
         self.field, self.current = nodal_function(cells, 3), nodal_function(cells, 3)
         self._centre = cells.corners.mean(axis=0, keepdims=True)
@@ -38,7 +40,8 @@ class Recovery:
         """Follow the discrete field. Call it on all ranks."""
         if self._version == self._discrete.dat.dat_version:
             return
-        cells, spaces = self._cells, self._spaces
+        cells = self._cells
+        spaces = self._spaces
         dofs = self._discrete.dat.data_ro_with_halos[cells.dofs(spaces.parts[0])]
         self._counts = cells.sum_at_nodes(np.ones(cells.local_nodes.shape))
         jacobians = cells.jacobians(self._centre)[:, 0]
@@ -62,7 +65,8 @@ class Recovery:
         """From each node's own edges, which smooths less than going by the centres."""
         cells = self._cells
         gradients = self._with_ghosts(gradients)
-        values, outwards = field_basis(self._spaces, cells.corners)[0], 1 - 2 * cells.corners
+        values = field_basis(self._spaces, cells.corners)[0]
+        outwards = 1 - 2 * cells.corners
 
         def at_corners(chunk: slice) -> np.ndarray:
             edges = cells.jacobians(cells.corners, chunk).swapaxes(2, 3)

@@ -63,7 +63,8 @@ class Case(ABC):
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            value, choices = getattr(self, field.name), field.metadata["choices"]
+            value = getattr(self, field.name)
+            choices = field.metadata["choices"]
             if choices is None:
                 checked_number(field.name, value)
             elif value not in choices:
@@ -111,7 +112,8 @@ def box(extent: Sequence[tuple[float, float, int]], shape: str, periodic: str) -
     elif shape == "tetrahedron":
         mesh = fd.BoxMesh(*counts, *lengths)
     else:
-        sizes, quadrilateral = (*counts[:2], *lengths[:2]), shape != "triangle"
+        sizes = (*counts[:2], *lengths[:2])
+        quadrilateral = shape != "triangle"
         if periodic:
             direction = periodic if len(periodic) == 1 else "both"
             mesh = fd.PeriodicRectangleMesh(

@@ -67,7 +67,8 @@ class RayleighTaylor(Case):
 
     def problem(self, mesh: fd.MeshGeometry) -> Problem:
         x, y = fd.SpatialCoordinate(mesh)
-        wavenumber, width = 2 * math.pi, fd.Constant(self.thickness)
+        wavenumber = 2 * math.pi
+        width = fd.Constant(self.thickness)
         # For a sharp interface, growth^2 = (g k (3 - 1) - 2 k^2 H^2) / (3 + 1), with g = 1.
         critical = math.sqrt(1 / wavenumber)
         smooth_height = abs(y) + width * fd.ln(1 + fd.exp(-2 * abs(y) / width))

@@ -51,7 +51,8 @@ class Vortex(ExactCase):
         position = fd.SpatialCoordinate(mesh)
         x, y = (_wrapped(position[k] - time, 20) for k in range(2))
         field = fd.Constant(self.strength) / (2 * math.pi) * fd.exp((1 - x**2 - y**2) / 2)
-        swirl, across = math.sqrt(2) * field, self._across()
+        swirl = math.sqrt(2) * field
+        across = self._across()
         return Primitive(
             density=1,
             velocity=(1 - y * swirl, 1 + x * swirl, *[0] * len(across)),
@@ -106,7 +107,8 @@ class AlfvenWave(ExactCase):
         return [(0.0, 1 / self._direction()[k], counts[k]) for k in range(self.dimension)]
 
     def exact(self, mesh: fd.MeshGeometry, time: Any) -> Primitive:
-        along, position = self._direction(), fd.SpatialCoordinate(mesh)
+        along = self._direction()
+        position = fd.SpatialCoordinate(mesh)
         first = np.cross([0, 0, 1], along) / np.hypot(*along[:2])
         second = np.cross(along, first)
         phase = 2 * math.pi * (sum(position[k] * along[k] for k in range(self.dimension)) - time)

@@ -40,8 +40,10 @@ def list_cases(options: dict[str, Any]) -> None:
 
 def run(options: dict[str, Any]) -> None:
     """Run a case from its start."""
-    comm, deadline = MPI.COMM_WORLD, _deadline(options)
-    name, overwrite = options["case"], options.get("overwrite", False)
+    comm = MPI.COMM_WORLD
+    deadline = _deadline(options)
+    name = options["case"]
+    overwrite = options.get("overwrite", False)
     fields = dataclasses.fields(CASES[name])
     case = CASES[name](**{f.name: options[f.name] for f in fields if f.name in options})
     check_memory(case, comm)
@@ -50,7 +52,8 @@ def run(options: dict[str, Any]) -> None:
         "frame": {"interval": float(Decimal(repr(case.until)) / _FRAMES)},
         "checkpoint": {"wall_interval": DEFAULT_WALL_INTERVAL},
     }
-    plan, folder = Plan(name, case, schedules), _path(options.get("output", f"output/{name}"))
+    plan = Plan(name, case, schedules)
+    folder = _path(options.get("output", f"output/{name}"))
     plan.reschedule(options)
     outputs = plan.outputs(folder, overwrite)
     with holding(folder, comm):
@@ -62,7 +65,8 @@ def run(options: dict[str, Any]) -> None:
 
 def restart(options: dict[str, Any]) -> None:
     """Go on from the checkpoint in a run's folder."""
-    comm, deadline = MPI.COMM_WORLD, _deadline(options)
+    comm = MPI.COMM_WORLD
+    deadline = _deadline(options)
     folder = on_first_rank(comm, lambda: folder_to_restart(_path(options["folder"])))
     with holding(folder, comm):
         plan = on_first_rank(comm, lambda: load_plan(folder))
@@ -104,7 +108,9 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
 def _advance(
     simulation: Simulation, plan: Plan, folder: Path, outputs: list[Output], deadline: float | None
 ) -> None:
-    comm, case, first_step = MPI.COMM_WORLD, plan.case, simulation.steps
+    comm = MPI.COMM_WORLD
+    case = plan.case
+    first_step = simulation.steps
     ranks = f"{comm.size} rank" + "s" * (comm.size > 1)
     span = f"from t = {simulation.time:.6g} to {case.until:g}"
     print(f"{plan.name}: {node_count(simulation):,} nodes on {ranks}, {span}", flush=True)

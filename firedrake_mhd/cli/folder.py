@@ -27,8 +27,12 @@ from ..support.claims import claimed
 from ..support.files import make_writable_folder, naming_failures, on_first_rank, write_atomically
 from .arguments import SCHEDULE_FLAGS
 
-PLAN, HISTORY, FRAMES = "run.json", "history.csv", "solution.pvd"
-CHECKPOINT, SNAPSHOTS, PICTURE = "checkpoint.h5", "snapshots.h5", "final.png"
+PLAN = "run.json"
+HISTORY = "history.csv"
+FRAMES = "solution.pvd"
+CHECKPOINT = "checkpoint.h5"
+SNAPSHOTS = "snapshots.h5"
+PICTURE = "final.png"
 RESULTS = (HISTORY, FRAMES, CHECKPOINT, SNAPSHOTS, PICTURE, PLAN)
 
 
@@ -152,7 +156,9 @@ class Opening(Output):
 
     def __init__(self, folder: Path, plan: Plan, files: list[FileOutput]) -> None:
         super().__init__(Schedule())
-        self._folder, self._plan, self._files = folder, plan, files
+        self._folder = folder
+        self._plan = plan
+        self._files = files
 
     def _check(self, run: Run) -> None:
         # The checkpoint has all that a restart needs, and the user's edits must not be lost.

@@ -24,13 +24,16 @@ from ..simulation import Simulation
 from ..support.files import make_writable_folder, on_first_rank, replacing
 from .folder import CHECKPOINT, PLAN, SNAPSHOTS, load_plan
 
-_FILM_DPI, _MILLISECONDS = 80, 150
+_FILM_DPI = 80
+_MILLISECONDS = 150
 
 
 def plot(options: dict[str, Any]) -> None:
     """Draw a stored frame, or a film of all."""
-    comm, source = MPI.COMM_WORLD, Path(os.path.expanduser(options["source"]))
-    is_film, panels = options.get("film", False), Case.panels
+    comm = MPI.COMM_WORLD
+    source = Path(os.path.expanduser(options["source"]))
+    is_film = options.get("film", False)
+    panels = Case.panels
     solution: Solution | None = None
     if on_first_rank(comm, (source / PLAN).is_file):
         folder, source = source, source / SNAPSHOTS
@@ -58,7 +61,8 @@ def plot(options: dict[str, Any]) -> None:
 
 def _film(last: Frame, quantities: list[str], target: Path, keywords: dict[str, Any]) -> None:
     """All frames have the same scales."""
-    comm, images = last.mesh.comm, []
+    comm = last.mesh.comm
+    images = []
     on_first_rank(comm, lambda: make_writable_folder(target.parent))
     plt.close(plot_fields(last, quantities, **keywords))  # Refuses bad names at once.
     ranges = np.array(comm.allreduce(list(_ranges(last, quantities))))

@@ -20,7 +20,8 @@ class CellResistivity:
     """A scalar expression at the owned cells' centres, which may not be negative."""
 
     def __init__(self, cells: Cells, name: str, expression: Any) -> None:
-        self._cells, self._name = cells, name
+        self._cells = cells
+        self._name = name
         self._watch = Watch(cells.comm, variables([expression]))
         self._values: np.ndarray | None = None
         if isinstance(expression, ScalarValue | Zero):
@@ -29,14 +30,16 @@ class CellResistivity:
             return
         check_mesh(name, [expression], cells.mesh)
         space = fd.FunctionSpace(cells.mesh, "DG", 0)
-        self._function, self._rows = fd.Function(space), cells.dofs(space)[:, 0]
+        self._function = fd.Function(space)
+        self._rows = cells.dofs(space)[:, 0]
         self._interpolator = get_interpolator(fd.interpolate(expression, space))
 
     def values(self) -> np.ndarray:
         """Evaluated and checked again if anything in it has changed. Call it on all ranks."""
         if self._watch.changed() or self._values is None:
             self._interpolator.assemble(tensor=self._function)
-            values, complaint = self._function.dat.data_ro[self._rows], None
+            values = self._function.dat.data_ro[self._rows]
+            complaint = None
             for cell in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
                 found = f"{values[cell]:g} at {as_point(self._cells.vertices[cell].mean(axis=0))}"
                 complaint = f"{self._name} must be finite and at least 0, but is {found}"
@@ -56,8 +59,10 @@ class NodalGravity:
     """
 
     def __init__(self, cells: Cells, expressions: list[Any]) -> None:
-        self._cells, self.expressions = cells, expressions
-        self.values, self.revision = self._evaluated(), 0
+        self._cells = cells
+        self.expressions = expressions
+        self.values = self._evaluated()
+        self.revision = 0
         self._watch = Watch(cells.comm, variables(expressions))
 
     def refresh(self) -> None:

@@ -50,7 +50,9 @@ def resolving_step(driver: Driver, time: float, dt: float) -> float:
 
 def _straight_samples(driver: Driver, time: float, spacing: float, count: int) -> int:
     """For how many spacings the data stay near the line through their first two samples."""
-    first, second, starts = driver.sample(time), driver.sample(time + spacing), driver.starts
+    first = driver.sample(time)
+    second = driver.sample(time + spacing)
+    starts = driver.starts
     # Sums over the nodes, so that an edge that moves from node to node is not a jump each time.
     with np.errstate(all="ignore"):
         sizes = np.add.reduceat(np.abs(first).sum(axis=0), starts) + driver.quiet_sums(first)

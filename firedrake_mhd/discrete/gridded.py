@@ -45,7 +45,8 @@ def from_grid(
     from scipy.interpolate import RegularGridInterpolator  # Slow to import.
     from scipy.sparse.linalg import spsolve
 
-    cells, periodic = Cells(mesh), periodic_directions(mesh)
+    cells = Cells(mesh)
+    periodic = periodic_directions(mesh)
     box = np.array(cells.bounding_box())
     with on_all_ranks(mesh.comm):
         ends = checked_box(lower, upper, cells.dimension)

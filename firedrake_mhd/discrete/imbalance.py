@@ -32,7 +32,8 @@ def warn_of_imbalance(problem: DiscreteProblem) -> None:
     """Warn on the first rank of a flow, and of an imbalance that the mesh cannot explain."""
     if problem.equilibrium is None:
         return
-    cells, faults = problem.cells, []
+    cells = problem.cells
+    faults = []
     with np.errstate(all="ignore"):
         imbalance, forces = _Forces(problem).imbalance()
     size, forces_there, place = _largest(cells, imbalance, forces)
@@ -70,7 +71,8 @@ class _Forces:
     def __init__(self, problem: DiscreteProblem) -> None:
         state = problem.equilibrium
         assert state is not None
-        self._cells, self._permeability = problem.cells, problem.permeability
+        self._cells = problem.cells
+        self._permeability = problem.permeability
         self._density, *_, self._pressure = fluid_expressions(state)
         self._field = lifted(field_expressions(state, problem.permeability, problem.cells.geometry))
         self._gravity = lifted(
@@ -96,7 +98,8 @@ class _Forces:
             gas_doubt += _INTERPOLATION * _spread(p_squared, p**2) * slope
         if _is_interpolated(self._density) or _is_interpolated(self._gravity):
             gas_doubt += _INTERPOLATION * _spread(rho_squared, rho**2) * gravity
-        strength, turning = np.sqrt(squared), _spread(squared, row_dots(field, field))
+        strength = np.sqrt(squared)
+        turning = _spread(squared, row_dots(field, field))
         stress_error = 1e-12 * strength + _INTERPOLATION * turning * _is_interpolated(self._field)
         field_doubt = _TOLERANCE * _size(lorentz) + errors[:, 2]
         field_doubt += self._permeability * strength * stress_error * slope
@@ -112,7 +115,8 @@ class _Forces:
 
     def _integrate(self, degree: int) -> np.ndarray:
         """Columns: the three forces, H, and the scalars that `imbalance` names."""
-        cells, field = self._cells, self._field
+        cells = self._cells
+        field = self._field
         pressure, density = self._pressure, self._density
         tests = fd.TestFunction(nodal_function(cells, 19).function_space())
 

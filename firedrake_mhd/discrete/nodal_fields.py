@@ -44,7 +44,8 @@ class NodalFields:
         rows: Any = slice(None),
         tracers: Mapping[str, fd.Function] | None = None,
     ) -> None:
-        self.cells, self.rows = cells, rows
+        self.cells = cells
+        self.rows = rows
         density, pressure = (fd.Function(cells.nodal_space) for _ in range(2))
         velocity = nodal_function(cells, len(field))
         self.s = Fields(cells.geometry, Time(0.0), (density, velocity, pressure), field, tracers)
@@ -71,7 +72,8 @@ class NodalValues:
     """
 
     def __init__(self, name: str, fields: NodalFields, expressions: Sequence[Any]) -> None:
-        self._fields, s = fields, fields.s
+        self._fields = fields
+        s = fields.s
         check_mesh(name, list(expressions), fields.cells.mesh)
         plain = [expanded(expression) for expression in expressions]
         self._pointwise = Pointwise(plain)
@@ -142,12 +144,15 @@ class _Means:
     """Means around the nodes, assembled again when a Function in them has changed."""
 
     def __init__(self, fields: NodalFields, leaves: list[Any]) -> None:
-        cells, self._leaves, self._rows = fields.cells, leaves, fields.rows
+        cells = fields.cells
+        self._leaves = leaves
+        self._rows = fields.rows
         space = cells.nodal_vectors(len(leaves))
         lumped = vertex_measure(cells.mesh)
         self._weights = fd.assemble(fd.TestFunction(cells.nodal_space) * lumped).dat.data_ro
         form = fd.inner(fd.as_vector(leaves), fd.TestFunction(space)) * lumped
-        self._assemble, self._sums = get_assembler(form).assemble, fd.Cofunction(space.dual())
+        self._assemble = get_assembler(form).assemble
+        self._sums = fd.Cofunction(space.dual())
         self._watch = Watch(cells.comm, variables(leaves))
         self._values: dict[Any, np.ndarray] = {}
 

@@ -40,7 +40,8 @@ def is_pointwise(function: fd.Function) -> bool:
 
 
 def _evaluated(mesh: Any, expression: Any, places: np.ndarray, reach: float) -> np.ndarray:
-    tolerance, shape = mesh.tolerance, expression.ufl_shape
+    tolerance = mesh.tolerance
+    shape = expression.ufl_shape
     if mesh.extruded and mesh.extruded_periodic:
         functions = extract_coefficients(expression)
         broken = {f: _broken(f) for f in functions if f.ufl_element().family() != "Real"}

@@ -90,7 +90,8 @@ class Pointwise:
 
     def parts_of(self, symbol: Any, is_number: Callable[[Any], bool]) -> list[Any]:
         """The largest parts that depend on a leaf, and else only on leaves that are numbers."""
-        dependent, varying = {symbol}, {leaf for leaf in self.leaves if not is_number(leaf)}
+        dependent = {symbol}
+        varying = {leaf for leaf in self.leaves if not is_number(leaf)}
         parts = list(self._expressions)
         for node in self._operations:
             for found in (dependent, varying):

@@ -41,13 +41,15 @@ class FieldSpaces:
                 f"mesh: use {known}"
             )
         self.family, self.degree = matching[0]
-        self.cells, self.components = cells, components
+        self.cells = cells
+        self.components = components
         across = [cells.nodal_space] * (components - cells.dimension)
         self.parts = [fd.FunctionSpace(cells.mesh, self.family, self.degree), *across]
         complete = self.family in ("N2curl", "DG")
         self.potential = fd.FunctionSpace(cells.mesh, "CG", self.degree + complete)
         self.quadrature_degree = 2 * max(self.degree, 1) + (not cells.simplex)
-        self.dx, self.power = cells.geometry.dx(self.quadrature_degree), 0
+        self.dx = cells.geometry.dx(self.quadrature_degree)
+        self.power = 0
         if cells.geometry.is_axisymmetric:
             self.power = -1 if cells.bounding_box()[0][0] > cells.largest_radius / 10 else 1
 

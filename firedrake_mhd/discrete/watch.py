@@ -50,7 +50,8 @@ class CoordinateWatch:
     """Remembers where a mesh's vertices were."""
 
     def __init__(self, mesh: fd.MeshGeometry) -> None:
-        self._comm, self._dat = mesh.comm, mesh.coordinates.dat
+        self._comm = mesh.comm
+        self._dat = mesh.coordinates.dat
         self._version = self._dat.dat_version
         self._checksum = zlib.crc32(self._dat.data_ro)
 

@@ -22,7 +22,8 @@ class Balance:
     """
 
     def __init__(self, problem: DiscreteProblem, graph: Graph) -> None:
-        self._problem, self._graph = problem, graph
+        self._problem = problem
+        self._graph = graph
         nodes, pairs, lanes = len(graph.node_batches), len(graph.pair_batches), graph.lanes
         self.arrays = {
             "load": zeros(graph.rows, RECORD),
@@ -44,10 +45,12 @@ class Balance:
 
     def follow_gravity(self) -> None:
         """Read the problem's gravity if it has changed."""
-        problem, graph = self._problem, self._graph
+        problem = self._problem
+        graph = self._graph
         if problem.steady_gravity is None or self._revision == problem.steady_gravity.revision:
             return
-        self._revision, gravity = problem.steady_gravity.revision, problem.steady_gravity.values
+        self._revision = problem.steady_gravity.revision
+        gravity = problem.steady_gravity.values
         self.arrays["gravity"][:] = in_batches(self._mass * gravity, graph.lanes, 0)
         self._free_gravity[:] = gravity
         problem.boundary.constrain(self._free_gravity)
@@ -80,7 +83,8 @@ class Balance:
 
     def kick(self, unknowns: np.ndarray, nodes: np.ndarray, dt: float) -> np.ndarray:
         """Give them the rest for a time. Returns the work of gravity and of the support."""
-        rows, duration = unknowns[nodes], dt * (1 - self.arrays["staged"][nodes, None])
+        rows = unknowns[nodes]
+        duration = dt * (1 - self.arrays["staged"][nodes, None])
         changes = [duration * self._free_gravity[nodes]]
         changes.append(duration * self._free_support[nodes] / rows[:, :1])
         momentum = self._mass[nodes] * accelerate(rows, changes[0] + changes[1])

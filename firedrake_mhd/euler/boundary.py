@@ -24,7 +24,8 @@ class FluidBoundary:
     """
 
     def __init__(self, boundary: BoundaryNodes) -> None:
-        self._boundary, self._gas = boundary, boundary.gas
+        self._boundary = boundary
+        self._gas = boundary.gas
         self.replacements = [Replacement(boundary, p) for p in boundary.patches if replaces(p)]
         self._fed = np.union1d(boundary.inflow_nodes, boundary.nodes_of(replaces))
         self.held_nodes = np.union1d(boundary.wall_nodes, self._fed)
@@ -78,7 +79,8 @@ class FluidBoundary:
             return np.zeros(2)
         rate = -self._flux(self._as_seen(unknowns[self._crossed]), self._crossed_normals)
         if len(exterior):
-            inside, half = self._as_seen(unknowns[self.open_nodes]), self.open_normals / 2
+            inside = self._as_seen(unknowns[self.open_nodes])
+            half = self.open_normals / 2
             rate += self._flux(inside, half) - self._flux(exterior, half)
             rate += (viscosity @ (exterior - inside))[[0, -1]]
         return rate

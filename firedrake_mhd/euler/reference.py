@@ -31,8 +31,10 @@ class LowOrderUpdate:
 
     def __init__(self, problem: Problem) -> None:
         problem = discretised(problem)
-        cells, gas = problem.cells, problem.gas
-        space, self._comm = cells.nodal_space, cells.comm
+        cells = problem.cells
+        gas = problem.gas
+        space = cells.nodal_space
+        self._comm = cells.comm
         corners = cells.dofs(space)
         ends = corners[:, list(itertools.combinations(range(corners.shape[1]), 2))]
         ends = np.unique(np.sort(ends.reshape(-1, 2)), axis=0).astype(PETSc.IntType)

@@ -30,7 +30,8 @@ class Replacement:
     """
 
     def __init__(self, boundary: BoundaryNodes, patch: Patch) -> None:
-        self._boundary, self._patch = boundary, patch
+        self._boundary = boundary
+        self._patch = patch
         self.nodes = boundary.nodes_won_by(patch)
         self.complaint: str | None = None
         self._field: Any = None
@@ -66,7 +67,8 @@ class Replacement:
     def _expressions(self, s: Fields) -> list[Any]:
         expressions = []
         for keyword in ("density", "pressure"):
-            name, given = f"the {keyword} of {self._patch.name}", getattr(self._patch.gas, keyword)
+            name = f"the {keyword} of {self._patch.name}"
+            given = getattr(self._patch.gas, keyword)
             value = getattr(s, keyword) if given is None else at_fields(name, given, s)
             expressions.append(scalar(name, value))
         return expressions

@@ -222,7 +222,8 @@ class Stages:
 
     def _finish_stage(self, gained: np.ndarray, weight: float, end: float) -> np.ndarray:
         """Returns the `_GAINS` since the step's start, which are Runge-Kutta unknowns too."""
-        graph, rates = self._graph, np.zeros(len(_GAINS))
+        graph = self._graph
+        rates = np.zeros(len(_GAINS))
         if self._has_boundary:
             viscosity = self._viscosity[graph.first_exterior_pair :][: len(graph.exterior)]
             exterior = self._stage[graph.exterior]

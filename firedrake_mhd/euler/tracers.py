@@ -57,12 +57,15 @@ class TracerTransport:
     """
 
     def __init__(self, problem: DiscreteProblem, graph: Graph, boundary: FluidBoundary) -> None:
-        self._cells, self._layout, self._boundary = problem.cells, graph.layout, problem.boundary
+        self._cells = problem.cells
+        self._layout = graph.layout
+        self._boundary = problem.boundary
         pairs, rows = len(graph.pair_batches) * graph.lanes, graph.rows
         self.fluxes = {"low_flux": zeros(pairs), "carried": zeros(pairs)}
         self._gas, self._tracer = zeros(rows, len(Gas)), zeros(rows, len(Tracer))
         self._gas[:, Gas.MASS] = 1
-        self._values, self._leaving = zeros(rows), zeros(rows)
+        self._values = zeros(rows)
+        self._leaving = zeros(rows)
         program = Program(
             problem.cells.comm,
             [Path(__file__).parent / "kernels/tracers.c"],
@@ -100,7 +103,9 @@ class TracerTransport:
     @PETSc.Log.EventDecorator("MHDTracers")
     def advance(self, state: State, density: np.ndarray, end: float) -> None:
         """Follow the gas from the state's density to this one, which it has at the time `end`."""
-        cells, edge, gas = self._cells, self._edge, self._gas[: len(density)]
+        cells = self._cells
+        edge = self._edge
+        gas = self._gas[: len(density)]
         gas[:, Gas.IN] = gas[:, Gas.OUT] = 0
         self._pairs["mass"]()
         gas[:, Gas.DENSITY] = density
@@ -115,7 +120,8 @@ class TracerTransport:
         passing = np.flatnonzero(gas[:, Gas.IN] > gas[:, Gas.MASS])
         passing = passing[gas[passing, Gas.MASS] > 0]
 
-        values, fixed = self._values[: len(density)], edge[held]
+        values = self._values[: len(density)]
+        fixed = edge[held]
         for number, (name, function) in enumerate(state.tracers.items()):
             values[:] = function.dat.data_ro
             before = values[edge]
@@ -134,7 +140,8 @@ class TracerTransport:
 
     def _upwind(self, passing: np.ndarray) -> None:
         """More mass passes through some nodes than they had, and has some of what they receive."""
-        comm, gas = self._cells.comm, self._gas[passing]
+        comm = self._cells.comm
+        gas = self._gas[passing]
         shares = (
             (gas[:, Gas.IN] - gas[:, Gas.MASS])
             / gas[:, Gas.IN]
@@ -164,7 +171,8 @@ class TracerTransport:
 
     def _held(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Which of the boundary's nodes an inflow overwrites, and with what (tracer, node)."""
-        held, given = np.zeros(len(self._edge), dtype=bool), np.zeros_like(self._far)
+        held = np.zeros(len(self._edge), dtype=bool)
+        given = np.zeros_like(self._far)
         for inflow, values in self._inflows:
             rows = self._edge.searchsorted(inflow.nodes[inflow.overwritten])
             held[rows] = True

@@ -79,7 +79,8 @@ def _join(grid: Grid, linked: list[np.ndarray], tolerance: float) -> None:
             "it needs at least three cells across each periodic direction, everywhere; "
             f"refine it, {_OPT_OUT}"
         )
-    grid.vertices, grid.periodic = vertices, True
+    grid.vertices = vertices
+    grid.periodic = True
     snap_seams(grid, linked, tolerance)
     try:
         grid.find_boundary()

@@ -61,7 +61,8 @@ def box_mesh(
     for axis, count, length, *ends in zip(axes, counts, lengths, lower, upper, strict=True):
         _check_size(f"in {axis}", length / count, max(map(abs, ends)))
     joined = [axis for axis in "xy" if axis in periodic]
-    sizes, options = (*counts[:2], *lengths[:2]), {"quadrilateral": True, "comm": comm}
+    sizes = (*counts[:2], *lengths[:2])
+    options = {"quadrilateral": True, "comm": comm}
     if joined:
         direction = "both" if len(joined) == 2 else joined[0]
         mesh = fd.PeriodicRectangleMesh(*sizes, direction=direction, **options)

@@ -57,7 +57,9 @@ class Fields:
         field: Any,
         tracers: Mapping[str, Any] | None = None,
     ) -> None:
-        self.geometry, self.x, self.time = geometry, ufl.SpatialCoordinate(geometry.mesh), time
+        self.geometry = geometry
+        self.x = ufl.SpatialCoordinate(geometry.mesh)
+        self.time = time
         self.density, self.velocity, self.pressure = gas
         self.temperature = self.pressure / self.density
         self.magnetic_field = field

@@ -85,7 +85,8 @@ class Geometry:
 
 class _Weighted:
     def __init__(self, weight: Any, measure: Any) -> None:
-        self._weight, self._measure = weight, measure
+        self._weight = weight
+        self._measure = measure
 
     def __rmul__(self, integrand: Any) -> Any:
         return (self._weight * integrand) * self._measure

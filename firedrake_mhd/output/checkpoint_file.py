@@ -36,7 +36,8 @@ FORMAT = 3
 _RELEASED_FORMATS = (1, 3)
 _FORMAT_1_BUDGETS = ("boundary_mass", "boundary_energy", "gravity_work")
 _GROUP = "firedrake_mhd"
-_HEADER_BYTES, _MESH_WORDS = 300_000, 20
+_HEADER_BYTES = 300_000
+_MESH_WORDS = 20
 
 
 def check_name(path: Path) -> None:
@@ -94,7 +95,8 @@ def _save_functions(path: Path, state: State, further_bytes: int) -> None:
     # HDF5 seldom survives a write that fails, and on several ranks never.
     size = size_bound(mesh, functions.values()) + further_bytes
     on_first_rank(mesh.comm, lambda: check_room(path, size))
-    draft, file = draft_of(path), None
+    draft = draft_of(path)
+    file = None
     try:
         file = fd.CheckpointFile(str(draft), "w", comm=mesh.comm)
         file.save_mesh(mesh)
@@ -193,7 +195,8 @@ class Stored:
         def renamed(named: dict[str, Any]) -> dict[str, Any]:
             return {unclashing(name, geometry): value for name, value in named.items()}
 
-        self._functions, self.history = renamed(functions), renamed(history)
+        self._functions = renamed(functions)
+        self.history = renamed(history)
         description["budgets"] = renamed(description["budgets"])
         self.description = description
 

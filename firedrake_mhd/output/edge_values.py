@@ -21,7 +21,8 @@ def _edge_basis(spaces: FieldSpaces, lattice: Lattice) -> np.ndarray:
 def _chunks(spaces: FieldSpaces, lattice: Lattice) -> Iterator[tuple[np.ndarray, ...]]:
     """For some cells at a time: the field's rows, the lattice's, and the transposed Jacobians."""
     cells = spaces.cells
-    dofs, points = cells.dofs(spaces.parts[0]), lattice.points[: 1 if cells.simplex else None]
+    dofs = cells.dofs(spaces.parts[0])
+    points = lattice.points[: 1 if cells.simplex else None]
     for chunk in cells.chunks():
         yield dofs[chunk], lattice.rows[chunk], cells.jacobians(points, chunk).swapaxes(2, 3)
 
@@ -29,7 +30,8 @@ def _chunks(spaces: FieldSpaces, lattice: Lattice) -> Iterator[tuple[np.ndarray,
 def at_lattice(spaces: FieldSpaces, field: fd.Function) -> fd.Function:
     """The values of the part of H along the mesh."""
     lattice = Lattice(spaces.cells, spaces.degree)
-    basis, coefficients = _edge_basis(spaces, lattice), field.dat.data_ro_with_halos
+    basis = _edge_basis(spaces, lattice)
+    coefficients = field.dat.data_ro_with_halos
     result = lattice.vectors(spaces.cells.dimension)
     values = result.dat.data_wo
     for dofs, rows, jacobians in _chunks(spaces, lattice):
@@ -40,8 +42,10 @@ def at_lattice(spaces: FieldSpaces, field: fd.Function) -> fd.Function:
 
 def from_lattice(spaces: FieldSpaces, stored: fd.Function) -> np.ndarray:
     """The owned degrees of freedom that have such values."""
-    lattice, nodes = Lattice(spaces.cells, spaces.degree), spaces.parts[0].node_set
-    inverse, values = np.linalg.pinv(_edge_basis(spaces, lattice)), stored.dat.data_ro
+    lattice = Lattice(spaces.cells, spaces.degree)
+    nodes = spaces.parts[0].node_set
+    inverse = np.linalg.pinv(_edge_basis(spaces, lattice))
+    values = stored.dat.data_ro
     coefficients = np.zeros(nodes.total_size)
     for dofs, rows, jacobians in _chunks(spaces, lattice):
         coefficients[dofs] = (jacobians @ values[rows][..., None]).reshape(len(rows), -1) @ inverse

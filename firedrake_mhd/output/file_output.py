@@ -31,7 +31,8 @@ class FileOutput(Output):
 
     def __init__(self, path: Any, schedule: Schedule, overwrite: bool) -> None:
         super().__init__(schedule)
-        self._path, self._overwrite = checked_path(path), overwrite
+        self._path = checked_path(path)
+        self._overwrite = overwrite
         # Whether to keep a file that is not known as the run's own, and not to refuse it.
         self._keeps_unknown = False
 

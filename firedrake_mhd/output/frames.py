@@ -10,7 +10,8 @@ from ..support.files import write_atomically
 from .journal import Moment
 
 # In comments, which no reader of the format minds.
-_RUN, _MOMENT = " firedrake_mhd run {} ", " step {} mark {} "
+_RUN = " firedrake_mhd run {} "
+_MOMENT = " step {} mark {} "
 
 
 class FrameIndex:
@@ -23,7 +24,8 @@ class FrameIndex:
     """
 
     def __init__(self, path: Path) -> None:
-        self._path, self.folder = path, path.with_suffix("")
+        self._path = path
+        self.folder = path.with_suffix("")
         is_plain = path.stem.isascii() and not re.search('[<&"]', path.stem)
         self.stem = path.stem if is_plain else "frame"
         self._name = re.compile(re.escape(self.stem) + r"_(\d+)(_\d+)?\.p?vtu")
@@ -46,7 +48,8 @@ class FrameIndex:
 
     def read(self, identity: str) -> bool:
         """Take the file's entries. Returns whether it is a whole index of that run."""
-        data, self.entries = self._path.read_bytes(), {}
+        data = self._path.read_bytes()
+        self.entries = {}
         parser = ElementTree.XMLParser(target=ElementTree.TreeBuilder(insert_comments=True))
         try:
             step = mark = 0

@@ -37,7 +37,9 @@ class CSV(FileOutput):
             self._has_surplus = not _line(journal.rows[0]).startswith(text)
             return has_written or not self._has_surplus
         # Terms come and go, and an earlier release wrote fewer columns.
-        names, found, shared = lines[0].split(","), lines[1:], 0
+        names = lines[0].split(",")
+        found = lines[1:]
+        shared = 0
         for line, row in zip(found, journal.rows, strict=False):
             entries = line.split(",")
             pairs = zip(names, entries, strict=False)

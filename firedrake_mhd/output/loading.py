@@ -64,9 +64,12 @@ class Frame:
         check_name(path)
         check_toolchain(comm)
         found = on_first_rank(comm, lambda: snapshot_file.contents(path))
-        self._path, self._comm, self._contents = path, comm, found
+        self._path = path
+        self._comm = comm
+        self._contents = found
         self.times = np.array([moment.time for moment in found.moments])
-        number, description = self._number_at(time), found.description
+        number = self._number_at(time)
+        description = found.description
         with naming_damage(str(path)):
             with PlainCheckpointFile(path, comm) as file:
                 self.mesh = file.load_mesh(description["mesh"])
@@ -88,7 +91,8 @@ class Frame:
         if not len(times := self.times):
             raise SetupError(f"{self._path} has no frames yet")
         time = times[-1] if time is None else checked_number("time", time)
-        number, round_off = int(np.abs(times - time).argmin()), 1e-9 * np.abs(times).max()
+        number = int(np.abs(times - time).argmin())
+        round_off = 1e-9 * np.abs(times).max()
         if not times[0] - round_off <= time <= times[-1] + round_off:
             span = f"from {times[0]:.9g} to {times[-1]:.9g}"
             raise SetupError(f"the time is {time:.9g}, but the frames in {self._path} are {span}")
@@ -101,8 +105,10 @@ class Frame:
         return number
 
     def _read(self, number: int) -> None:
-        state, moment = State(self._discrete, self._spaces), self._contents.moments[number]
-        kinds, arrays = self._contents.description["fields"], {}
+        state = State(self._discrete, self._spaces)
+        moment = self._contents.moments[number]
+        kinds = self._contents.description["fields"]
+        arrays = {}
         with on_all_ranks(self._comm):
             if self._comm.rank == 0:
                 arrays = self._stored_arrays(number)
@@ -114,7 +120,8 @@ class Frame:
         self.time, self.steps = moment.time, moment.step
 
     def _stored_arrays(self, number: int) -> dict[str, np.ndarray]:
-        moment, kinds = self._contents.moments[number], self._contents.description["fields"]
+        moment = self._contents.moments[number]
+        kinds = self._contents.description["fields"]
         with snapshot_file.opened(self._path) as group:
             mark = group["mark"][number] if "mark" in group else 0
             if (group["time"][number], mark) != (moment.time, moment.mark):
@@ -125,7 +132,8 @@ class Frame:
             return {name: group[f"fields/{name}"][number] for name in kinds}
 
     def _fill(self, state: State, stored_name: str, kind: str, values: np.ndarray | None) -> None:
-        known, name = functions_of(state), stored_name
+        known = functions_of(state)
+        name = stored_name
         if name not in known:
             name = unclashing(name, self._spaces.cells.geometry)
         if name in known:

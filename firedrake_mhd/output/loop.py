@@ -72,19 +72,24 @@ class _Watch:
     """The wall time and any signal, agreed between the ranks in one collective call."""
 
     def __init__(self, run: Run, request: StopRequest) -> None:
-        self._run, self._request, self._start = run, request, time.monotonic()
+        self._run = run
+        self._request = request
+        self._start = time.monotonic()
         self.signal = self.warnings = 0
 
     def read(self) -> None:
         request = self._request
         news = np.array([time.monotonic() - self._start, request.number, request.warnings])
         self._run.comm.Allreduce(MPI.IN_PLACE, news, op=MPI.MAX)
-        self._run.seconds, self.signal, self.warnings = float(news[0]), int(news[1]), int(news[2])
+        self._run.seconds = float(news[0])
+        self.signal = int(news[1])
+        self.warnings = int(news[2])
 
 
 def _take_steps(run: Run, outputs: list[Output], watch: _Watch, wall_time: float) -> None:
     simulation = run.simulation
-    written_at, heeded = dict.fromkeys(outputs, 0.0), 0
+    written_at = dict.fromkeys(outputs, 0.0)
+    heeded = 0
     while simulation.time < run.until:
         simulation.step(until=_next_stop(run, outputs))
         run.journal.served_step = simulation.steps

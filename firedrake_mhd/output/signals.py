@@ -46,7 +46,8 @@ def deferred_signals() -> Iterator[StopRequest]:
     """Note signals instead of dying of them, and then put the old handlers back."""
     request = StopRequest()
     # Python's signal module cannot see or restore a handler from C, such as PETSc's.
-    pointer, library = ctypes.c_void_p, ctypes.pythonapi
+    pointer = ctypes.c_void_p
+    library = ctypes.pythonapi
     get_handler = ctypes.PYFUNCTYPE(pointer, ctypes.c_int)(("PyOS_getsig", library))
     set_handler = ctypes.PYFUNCTYPE(pointer, ctypes.c_int, pointer)(("PyOS_setsig", library))
     # Python starts by ignoring SIGPIPE, and PETSc then takes it for a crash.

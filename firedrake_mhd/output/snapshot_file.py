@@ -69,7 +69,8 @@ def contents(path: Path) -> Contents:
         check_names([*description["fields"], *description["tracers"]])
         if not all(map(_KIND.fullmatch, description["fields"].values())):
             raise untrusted.Forbidden("it has a field of an unknown kind")
-        count, arrays = int(group["count"][()]), {name: group[name] for name in _framed(group)}
+        count = int(group["count"][()])
+        arrays = {name: group[name] for name in _framed(group)}
         if not all(0 <= count <= len(array) and array.dtype == "<f8" for array in arrays.values()):
             raise untrusted.Forbidden("its arrays do not hold its frames")
         marks = group["mark"][:count] if "mark" in group else np.zeros(count)

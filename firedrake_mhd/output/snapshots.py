@@ -92,7 +92,8 @@ class Snapshots(Hdf5Output):
 
     @PETSc.Log.EventDecorator("MHDWriteSnapshot")
     def _append(self, run: Run) -> None:
-        path, number = self._path, len(self._times)
+        path = self._path
+        number = len(self._times)
         if number == self._capacity:
             room = number + max(number, self._expected(run))
             on_first_rank(run.comm, lambda: snapshot_file.copy(path, path, range(number), room))
@@ -113,8 +114,10 @@ class Snapshots(Hdf5Output):
         return 2 + math.ceil(min(np.nan_to_num(span), _MOST_RESERVED))
 
     def _create(self, run: Run) -> None:
-        problem, spaces = run.simulation.problem, run.simulation.state.spaces
-        mesh, places = problem.mesh, self._rows.places
+        problem = run.simulation.problem
+        spaces = run.simulation.state.spaces
+        mesh = problem.mesh
+        places = self._rows.places
         functions = functions_of(run.simulation.splitting.state)
         size = size_bound(mesh, [])
         on_first_rank(run.comm, lambda: check_room(self._path, size))

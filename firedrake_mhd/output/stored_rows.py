@@ -29,7 +29,8 @@ def functions_of(state: State) -> dict[str, fd.Function]:
 
 def kind_of(spaces: FieldSpaces, name: str, function: fd.Function) -> str:
     """The places at which a field is stored. "degree_K" is the lattice of that degree."""
-    cells, element = spaces.cells, function.ufl_element()
+    cells = spaces.cells
+    element = function.ufl_element()
     if name == "magnetic_field_0" and cells.dimension > 1:
         return "lattice"
     check_has_point_values(name, function)
@@ -47,7 +48,8 @@ class StoredRows:
     """
 
     def __init__(self, spaces: FieldSpaces, kinds: Iterable[str]) -> None:
-        self._spaces, cells = spaces, spaces.cells
+        self._spaces = spaces
+        cells = spaces.cells
         self._comm = cells.comm
         corners, centres = cells.vertices, cells.vertices.mean(axis=1, keepdims=True)
         self._scalars = {"nodes": cells.nodal_space, "cells": fd.FunctionSpace(cells.mesh, "DG", 0)}

@@ -35,7 +35,8 @@ _CONSTRUCTORS = {
 _CELLS = ("interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron")
 _WORDS = re.compile(r"[\w ,()-]*", re.ASCII)
 # Beyond these, building an element would take hours or all of the memory.
-_HIGHEST_DEGREE, _MOST_COMPONENTS = 20, 1000
+_HIGHEST_DEGREE = 20
+_MOST_COMPONENTS = 1000
 # PETSc reads attributes into its own memory without looking at their types and sizes.
 _PETSC_TEXTS = (
     *("dmplex_storage_version", "coordinateDMName", "coordinatesName"),

@@ -113,7 +113,8 @@ class VTK(FileOutput):
         return True
 
     def _start(self, run: Run) -> None:
-        simulation, index = run.simulation, self._index
+        simulation = run.simulation
+        index = self._index
         index.entries = on_first_rank(run.comm, lambda: self._rewind(run))
         self._file = _EscapingFile(str(self._path), comm=simulation.problem.mesh.comm, mode="a")
         self._file.vtu_basename = str(index.folder / index.stem)

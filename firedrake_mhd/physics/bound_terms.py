@@ -26,8 +26,10 @@ class BoundTerm:
     def __init__(
         self, name: str, term: Term, problem: DiscreteProblem, state: State, budgets: dict[int, str]
     ) -> None:
-        self.name, self._budgets = name, budgets
-        self._cells, self._boundary = problem.cells, problem.boundary
+        self.name = name
+        self._budgets = budgets
+        self._cells = problem.cells
+        self._boundary = problem.boundary
         self._gas = problem.gas
         self._held = np.union1d(self._boundary.wall_nodes, self._boundary.inflow_nodes)
         with on_all_ranks(self._cells.comm):
@@ -51,7 +53,8 @@ class BoundTerm:
         unknowns = state.conserved.dat.data_ro
         before = {column: unknowns[:, column].copy() for column in self._budgets}
         tracers = state.tracer_totals()
-        held, old = unknowns[self._held], state.view.columns
+        held = unknowns[self._held]
+        old = state.view.columns
         with on_all_ranks(self._cells.comm):
             try:
                 accepted = self._process.advance(state, time, dt) is not False
@@ -73,7 +76,8 @@ class BoundTerm:
         """Undo what walls and inflows forbid, and make no heat of it."""
         if not len(self._held):
             return
-        boundary, rows = self._boundary, unknowns[self._held]
+        boundary = self._boundary
+        rows = unknowns[self._held]
         velocity, old = rows[:, 1:-1] / rows[:, :1], before[:, 1:-1] / before[:, :1]
         allowed = old.copy()
         walls = np.searchsorted(self._held, boundary.wall_nodes)

@@ -74,7 +74,8 @@ class Conduction(DiffusingTerm):
 
 class _HeatFlow(Diffusion):
     def __init__(self, term: Conduction, problem: DiscreteProblem, state: State) -> None:
-        boundary, cells = problem.boundary, problem.cells
+        boundary = problem.boundary
+        cells = problem.cells
         self._walls = []
         for patch, wall in boundary.wall_states:
             if patch.gas.temperature is not None:
@@ -90,7 +91,8 @@ class _HeatFlow(Diffusion):
         trial, test = fd.TrialFunction(cells.nodal_space), fd.TestFunction(cells.nodal_space)
         is_section = cells.geometry.is_axisymmetric
         dx = cells.geometry.dx(1 + is_section if cells.simplex else 3)
-        self._field, self._gradients = None, []
+        self._field = None
+        self._gradients = []
         self._whole: Any = None
         space = cells.nodal_space
         if len(self._names) > 1:
@@ -115,13 +117,15 @@ class _HeatFlow(Diffusion):
         return [component / np.where(size > 0, size, 1) for component in field]
 
     def _stiffness(self, *values: Any) -> Any:
-        conductivity, dimension = self._conductivity.dat.data_wo, self._cells.dimension
+        conductivity = self._conductivity.dat.data_wo
+        dimension = self._cells.dimension
         if self._field is None:
             conductivity[:] = values[0]
             return self._assemble(tensor=self._matrix).petscmat
         across, along, *direction = values
         nodal = _NODAL_SHARE * np.maximum(along - across, 0) if self._gradients else 0
-        tensors, rest = conductivity.reshape(-1, dimension, dimension), along - across - nodal
+        tensors = conductivity.reshape(-1, dimension, dimension)
+        rest = along - across - nodal
         for i, k in np.ndindex(dimension, dimension):
             tensors[:, i, k] = across * (i == k) + rest * direction[i] * direction[k]
         in_cells = self._assemble(tensor=self._matrix).petscmat

@@ -98,7 +98,9 @@ class _Radiation:
     def __init__(
         self, cooling: Cooling, curve: Curve, problem: DiscreteProblem, state: State
     ) -> None:
-        self._curve, self._cells, self._gas = curve, problem.cells, problem.gas
+        self._curve = curve
+        self._cells = problem.cells
+        self._gas = problem.gas
         self._name = f"the coefficient of {cooling.name!r}"
         fields = NodalFields(self._cells, state.view.magnetic_field, tracers=state.tracers)
         factor = scalar(self._name, at_fields(self._name, cooling.coefficient, fields.s))

@@ -21,7 +21,8 @@ class Curve:
 
     def log_ratio(self, temperature: np.ndarray, span: np.ndarray) -> np.ndarray:
         """The change of ln T under dT/ds = -Λ(T), over a span of s (Townsend 2009)."""
-        level, change = np.log(temperature), np.zeros_like(temperature)
+        level = np.log(temperature)
+        change = np.zeros_like(temperature)
         piece = self.starts.searchsorted(level) - 1
         nodes = np.flatnonzero((piece >= 0) & (span > 0))
         level, piece, span = level[nodes], piece[nodes], span[nodes]
@@ -31,7 +32,8 @@ class Curve:
                 bend = 1 - self.exponents[piece]
                 bend[bend == 0] = 1e-20
                 rate = np.exp(self.intercepts[piece] - bend * level)
-                drop, room = np.log1p(-bend * rate * span) / bend, self.starts[piece] - level
+                drop = np.log1p(-bend * rate * span) / bend
+                room = self.starts[piece] - level
                 change[nodes] += np.fmax(drop, room)
                 on = np.flatnonzero(~(drop >= room) & (piece > 0))
                 span = np.maximum(span[on] + np.expm1(bend[on] * room[on]) / (bend * rate)[on], 0)

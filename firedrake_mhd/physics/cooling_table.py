@@ -57,7 +57,8 @@ class Table:
             raise SetupError(f"in {name}, the temperatures must rise from row to row, but {found}")
         if len(levels) < 2:
             raise SetupError(f"{name} needs at least two rows with Λ above 0")
-        self._ends, self._unit = (start, levels[-1]), temperature_unit
+        self._ends = (start, levels[-1])
+        self._unit = temperature_unit
         self._span = ("10^{:g} to 10^{:g}" if log10 else "{:g} to {:g}").format(
             first, columns[0, -1]
         )

@@ -58,7 +58,8 @@ class Diffusion(ABC):
         self, term: DiffusingTerm, problem: DiscreteProblem, state: State, free: np.ndarray
     ) -> None:
         cells = self._cells = problem.cells
-        self._gas, self._column = problem.gas, f"{term.name}_iterations"
+        self._gas = problem.gas
+        self._column = f"{term.name}_iterations"
         fields = self._fields = NodalFields(cells, state.view.magnetic_field, tracers=state.tracers)
         given = {f"the {key} of {term.name!r}": c for key, c in term._coefficients().items()}
         expressions = [scalar(name, at_fields(name, c, fields.s)) for name, c in given.items()]
@@ -77,7 +78,9 @@ class Diffusion(ABC):
         return math.inf
 
     def advance(self, state: State, time: float, dt: float) -> None:
-        gas, middle, before = state.view.columns, time + dt / 2, self._steps.iterations
+        gas = state.view.columns
+        middle = time + dt / 2
+        before = self._steps.iterations
         values = self._coefficients(gas, middle)
         if self._is_nonlinear:
             # Where a coefficient is far below the explicit limit, its changes do not matter.

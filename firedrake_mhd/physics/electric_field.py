@@ -44,10 +44,12 @@ class AppliedField:
 
     def __init__(self, name: str, term: OhmTerm, problem: DiscreteProblem, state: State) -> None:
         cells, name = problem.cells, f"the electric field of {name!r}"
-        self._view, self._permeability = state.view, problem.permeability
+        self._view = state.view
+        self._permeability = problem.permeability
         fields = NodalFields(cells, state.view.magnetic_field, tracers=state.tracers)
         components = vector(name, at_fields(name, term.electric_field, fields.s))
-        self.comm, self.starts = cells.comm, [0]
+        self.comm = cells.comm
+        self.starts = [0]
         self.steady = not any(variable is fields.s.time for variable in variables(components))
         if not self.steady:
             self._values = NodalValues(name, fields, components)

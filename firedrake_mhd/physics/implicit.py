@@ -40,8 +40,11 @@ class ImplicitSteps:
     def __init__(
         self, cells: Cells, name: str, parameters: Mapping[str, Any], prefix: str, free: np.ndarray
     ) -> None:
-        self._comm, self._name, self._dimension = cells.comm, name, cells.dimension
-        self._given, self._prefix = flatten_parameters(dict(parameters)), prefix
+        self._comm = cells.comm
+        self._name = name
+        self._dimension = cells.dimension
+        self._given = flatten_parameters(dict(parameters))
+        self._prefix = prefix
         self._chosen = {**self._given, **PETSc.Options(prefix).getAll()}
         self._free = self._matrix = None
         identity = np.eye(free.shape[1])

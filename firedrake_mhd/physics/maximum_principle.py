@@ -32,7 +32,9 @@ class MaximumPrinciple:
         from scipy import sparse  # Slow to import.
 
         starts, columns, _ = pattern.getValuesCSR()
-        self._comm, self._free, owned = comm, free, len(free)
+        self._comm = comm
+        self._free = free
+        owned = len(free)
         self._layout = Layout(comm, owned, columns.astype(np.int64))
         columns, lengths = self._layout.local(columns.astype(np.int64)), np.diff(starts)
         shape = (owned, self._layout.size)
@@ -53,7 +55,8 @@ class MaximumPrinciple:
             return new
         lowest[sunk] = self._brims(np.maximum(new, lowest), new, sunk)
 
-        room, first = np.where(self._free, capacity * (new - lowest), 0), None
+        room = np.where(self._free, capacity * (new - lowest), 0)
+        first = None
         for number in range(_PASSES + 1):
             lack = np.maximum(-room, 0)
             room += lack

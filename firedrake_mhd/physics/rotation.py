@@ -67,7 +67,8 @@ class Rotation:
                         f"a centrifugal force cannot be periodic in {s.geometry.component_names[k]}"
                     )
                 return None
-        spin, arm = self._vector(s.geometry), lifted(s.x) - lifted(vector("centre", self.centre))
+        spin = self._vector(s.geometry)
+        arm = lifted(s.x) - lifted(vector("centre", self.centre))
         return list(-ufl.cross(spin, ufl.cross(spin, arm)))[: len(s.velocity)]
 
     def _vector(self, geometry: Geometry) -> Any:
@@ -89,7 +90,8 @@ class Rotation:
 
 class _Turn:
     def __init__(self, rotation: Rotation, problem: DiscreteProblem) -> None:
-        self._rotation, self._boundary = rotation, problem.boundary
+        self._rotation = rotation
+        self._boundary = problem.boundary
         self._count = problem.components
         # On a wall, only the rotation about its normal turns the flow, and none does in a corner.
         free = widened(self._boundary.wall_projections, 3).swapaxes(1, 2)
@@ -102,8 +104,10 @@ class _Turn:
         return _LARGEST_TURN / rate if rate else math.inf
 
     def advance(self, state: State, time: float, dt: float) -> None:
-        momentum, walls = state.conserved.dat.data[:, 1:-1], self._boundary.wall_nodes
-        turn, count = -2 * dt * self._spin(), self._count
+        momentum = state.conserved.dat.data[:, 1:-1]
+        walls = self._boundary.wall_nodes
+        turn = -2 * dt * self._spin()
+        count = self._count
         on_walls = _matrices(self._about_normals @ turn)[:, :count, :count]
         on_walls = row_products(on_walls, momentum[walls])
         momentum[:] = momentum @ _matrices(turn[None])[0, :count, :count].T

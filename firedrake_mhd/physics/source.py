@@ -64,9 +64,11 @@ class _Midpoint:
     """The midpoint rule for density, velocity and internal energy, node by node."""
 
     def __init__(self, source: Source, problem: DiscreteProblem, state: State) -> None:
-        self._gas, self._boundary = problem.gas, problem.boundary
+        self._gas = problem.gas
+        self._boundary = problem.boundary
         fields = NodalFields(problem.cells, state.view.magnetic_field, tracers=state.tracers)
-        rates, name = _rates(source, fields.s), f"the term {source.name!r}"
+        rates = _rates(source, fields.s)
+        name = f"the term {source.name!r}"
         self._changes = [not isinstance(expanded(rate), ufl.classes.Zero) for rate in rates]
         self._rates = NodalValues(name, fields, rates)
         self._feedback = None
@@ -83,7 +85,8 @@ class _Midpoint:
 
     def advance(self, state: State, time: float, dt: float) -> None:
         gas = first = state.view.columns
-        count, heat = self._substeps(time, dt), 0.0
+        count = self._substeps(time, dt)
+        heat = 0.0
         with np.errstate(all="ignore"):
             for number in range(count):
                 middle = time + (number + 0.5) * dt / count
@@ -144,7 +147,8 @@ class _Midpoint:
         self, unknowns: np.ndarray, old: list[np.ndarray], new: list[np.ndarray], heat: Any
     ) -> None:
         """As changes, so that a small source on a fast flow is not lost in round-off."""
-        gain, added = heat, new[0] - old[0]
+        gain = heat
+        added = new[0] - old[0]
         if self._changes[0]:
             unknowns[:, 0] = new[0]
         for k, (before, after) in enumerate(zip(old[1:-1], new[1:-1], strict=True), 1):
@@ -162,7 +166,8 @@ def _rates(source: Source, s: Fields) -> list[Any]:
     """Those of the density, the velocity and the internal energy."""
 
     def given(keyword: str, default: Any) -> tuple[str, Any]:
-        name, coefficient = f"the {keyword} of {source.name!r}", getattr(source, keyword)
+        name = f"the {keyword} of {source.name!r}"
+        coefficient = getattr(source, keyword)
         return name, default if coefficient is None else at_fields(name, coefficient, s)
 
     count = len(s.velocity)

@@ -50,7 +50,8 @@ class Sponge:
 
 class _Relaxation:
     def __init__(self, sponge: Sponge, problem: DiscreteProblem, state: State) -> None:
-        self._cells, self._gas = problem.cells, problem.gas
+        self._cells = problem.cells
+        self._gas = problem.gas
         self._name, self._state_name = (f"the {p} of {sponge.name!r}" for p in ("rate", "state"))
         if (count := component_count(sponge.state)) != problem.components:
             raise SetupError(f"{self._state_name} has {count} components, unlike the initial one")
@@ -69,7 +70,8 @@ class _Relaxation:
     def advance(self, state: State, time: float, dt: float) -> None:
         if self._watch.changed():
             self._read_state()
-        unknowns, gas = state.conserved.dat.data, state.view.columns
+        unknowns = state.conserved.dat.data
+        gas = state.view.columns
         if self._rate.reads_gas:
             shares = self._shares(gas, time + dt / 2, dt / 2)[:, None]
             gas = primitive_columns(self._gas, unknowns + shares * (self._target - unknowns))
@@ -90,5 +92,6 @@ class _Relaxation:
         values = at_nodes(self._cells, self._state_name, self._expressions).dat.data_ro
         fluid, fractions = np.hsplit(values, [values.shape[1] - len(self._tracers)])
         check_fluid(self._cells, self._gas, f"in {self._state_name}, the", fluid)
-        self._target, self._fractions = conserved_values(self._gas, fluid), fractions.T
+        self._target = conserved_values(self._gas, fluid)
+        self._fractions = fractions.T
         self._watch.accept()

@@ -52,7 +52,8 @@ def dissipation(geometry: Geometry, first: Any, second: Any) -> Any:
 
 class _Friction(Diffusion):
     def __init__(self, term: Viscosity, problem: DiscreteProblem, state: State) -> None:
-        boundary, cells = problem.boundary, problem.cells
+        boundary = problem.boundary
+        cells = problem.cells
         count = self._count = boundary.components
         free = np.tile(np.eye(count), (cells.layout.owned, 1, 1))
         free[boundary.wall_nodes] = boundary.wall_projections
@@ -108,9 +109,11 @@ class _Friction(Diffusion):
         self, gas: list[np.ndarray], span: tuple[float, float], is_estimate: bool
     ) -> tuple[list[np.ndarray], np.ndarray]:
         (time, dt), lumped = span, self._cells.lumped_mass
-        mass, old = np.repeat(lumped * gas[0], self._count), np.column_stack(gas[1:-1]).ravel()
+        mass = np.repeat(lumped * gas[0], self._count)
+        old = np.column_stack(gas[1:-1]).ravel()
         self._hold(old, time)
-        start, drift = old - self._lead * self._acceleration, dt * self._acceleration
+        start = old - self._lead * self._acceleration
+        drift = dt * self._acceleration
         mean = self._steps.mean(mass, start, self._hold, span, is_estimate, drift)
         new = old + dt * self._steps.rate(mean) / mass
         self._hold(new, time + dt)

@@ -29,8 +29,10 @@ def transfer(
     """
     for name in old.added_fields.keys() - new.added_fields.keys():
         raise SetupError(f"the field {name!r} would be lost: give make_problem what adds it")
-    mesh, boundary = old.spaces.cells.mesh, problem.boundary
-    places, count = places_of(new.conserved.function_space()), len(old.conserved)
+    mesh = old.spaces.cells.mesh
+    boundary = problem.boundary
+    places = places_of(new.conserved.function_space())
+    count = len(old.conserved)
     masses = [old.conserved[0] * tracer for tracer in old.tracers.values()]
     space = old.spaces.cells.nodal_vectors(count + len(masses))
     carried = fd.Function(space).interpolate(ufl.as_vector([*old.conserved, *masses]))
@@ -91,7 +93,8 @@ def _beside(
     old: State, problem: DiscreteProblem, carried: fd.Function, places: np.ndarray
 ) -> np.ndarray:
     """Outside the old mesh, the gas is extrapolated within the range of the nearest cell."""
-    cells, count = old.spaces.cells, len(old.conserved)
+    cells = old.spaces.cells
+    count = len(old.conserved)
 
     def primitive(rows: np.ndarray) -> np.ndarray:
         gas = primitive_columns(problem.gas, rows[:, :count])

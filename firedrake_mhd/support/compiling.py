@@ -20,7 +20,9 @@ def announcing_compilation(purpose: str, stream: TextIO, delay: float = 0.0) -> 
         stream: Where to print.
         delay: The seconds for which the block may compile in silence.
     """
-    logger, start, is_said = logging.getLogger("pyop2"), time.monotonic(), False
+    logger = logging.getLogger("pyop2")
+    start = time.monotonic()
+    is_said = False
     own_level, shown = logger.level, logger.getEffectiveLevel()
 
     def watch(record: logging.LogRecord) -> bool:

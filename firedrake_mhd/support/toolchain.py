@@ -81,7 +81,8 @@ def interpolates_rightly() -> bool:
     """Try the kernel that GCC 15.3 gets wrong with AVX-512, on a field that both spaces hold."""
     mesh = fd.UnitSquareMesh(2, 2, comm=MPI.COMM_SELF)
     x, y = fd.SpatialCoordinate(mesh)
-    exact, space = fd.as_vector([1 + y, 2 - x]), fd.VectorFunctionSpace(mesh, "DG", 3)
+    exact = fd.as_vector([1 + y, 2 - x])
+    space = fd.VectorFunctionSpace(mesh, "DG", 3)
     edges = fd.Function(fd.FunctionSpace(mesh, "N2curl", 1)).interpolate(exact)
     found, wanted = (fd.Function(space).interpolate(field).dat.data_ro for field in (edges, exact))
     return bool(np.abs(found - wanted).max() < 1e-10)

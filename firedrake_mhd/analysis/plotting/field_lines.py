@@ -25,7 +25,8 @@ class FieldLines:
         self._mesh = Triangulation(points[:, 0], points[:, 1], corners)
         starts, ends = corners.ravel(), np.roll(corners, 1, axis=1).ravel()
         following = np.roll(triangles, 1, axis=1)
-        step, field = (following - triangles)[..., :2], (following + triangles)[..., 2:] / 2
+        step = (following - triangles)[..., :2]
+        field = (following + triangles)[..., 2:] / 2
         fluxes = (field[..., 0] * step[..., 1] - field[..., 1] * step[..., 0]).ravel()
         nodes = scipy.sparse.identity(len(points), format="csr")
         differences = nodes[ends] - nodes[starts]

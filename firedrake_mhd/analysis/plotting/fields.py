@@ -21,7 +21,8 @@ from .figures import draw, panels
 
 _DEFAULT = ("density", "pressure", "speed", "magnetic_pressure")
 _CELLS_WITH_VISIBLE_INSIDES = 100_000
-_STRIP_CELLS, _STRIP_ASPECT = 4.5, 4
+_STRIP_CELLS = 4.5
+_STRIP_ASPECT = 4
 
 
 def plot_fields(

@@ -32,7 +32,8 @@ def plot_history(
     Returns:
         The figure on rank 0, and None on the others.
     """
-    history, chosen = simulation.history, [names] if isinstance(names, str) else list(names)
+    history = simulation.history
+    chosen = [names] if isinstance(names, str) else list(names)
     if not chosen or any(name not in history for name in chosen):
         raise SetupError(f"names must be some of {', '.join(history)}, not {names!r}")
 

@@ -43,9 +43,13 @@ class BoundaryNodes:
         gas: Gas,
         permeability: float,
     ) -> None:
-        self.cells, self.facets, self.patches = cells, facets, patches
-        self.gas, self.permeability = gas, permeability
-        self.components, self.tracers = component_count(initial), list(initial.tracers)
+        self.cells = cells
+        self.facets = facets
+        self.patches = patches
+        self.gas = gas
+        self.permeability = permeability
+        self.components = component_count(initial)
+        self.tracers = list(initial.tracers)
         self.outflow_facets = self._flags(lambda patch: patch.gas.open)
         self.normal_field_facets = self._flags(lambda patch: patch.field.kind == "normal")
         self._winners = np.full(cells.layout.owned, -1, dtype=np.int16)

@@ -94,7 +94,9 @@ def resolve(mesh: Any, facets: BoundaryFacets, boundaries: Any) -> list[Patch]:
 
 
 def _patch(condition: BoundaryCondition, flags: np.ndarray, markers: list[int | str]) -> Patch:
-    name, gas, field = type(condition).__name__, condition.gas_rule(), condition.field_rule()
+    name = type(condition).__name__
+    gas = condition.gas_rule()
+    field = condition.field_rule()
     for method, rule, kind in (("gas_rule", gas, GasRule), ("field_rule", field, FieldRule)):
         if not isinstance(rule, kind):
             raise SetupError(f"{name}.{method} must return a {kind.__name__}, not {rule!r:.60}")

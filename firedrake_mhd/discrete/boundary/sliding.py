@@ -35,7 +35,8 @@ class Sliding:
         enclosed: np.ndarray,
         reservoir: bool,
     ) -> None:
-        self._comm, self._able = comm, enclosed & (not reservoir)
+        self._comm = comm
+        self._able = enclosed & (not reservoir)
         self._normals = _unit(normals, 1e-12)
         self._tilt = tangent_doubt(normals)
         self._corner = _unit(_without(_unit(closed_normals, 0), self._normals), 1e-12)

@@ -51,9 +51,12 @@ class BoundaryState:
 
     def __init__(self, boundary: Surface, name: str, state: Any, flags: np.ndarray) -> None:
         cells = self._cells = boundary.cells
-        self._gas, self._name, self._components = boundary.gas, name, boundary.components
+        self._gas = boundary.gas
+        self._name = name
+        self._components = boundary.components
         self._time = Time(0.0)
-        self.comm, self.permeability = cells.comm, boundary.permeability
+        self.comm = cells.comm
+        self.permeability = boundary.permeability
         self.steady = isinstance(state, Primitive)
         self.starts = [0, 1, self._components + 1, self._components + 2]
         state = state if self.steady else state(self._time)
@@ -137,7 +140,8 @@ class InflowState(LiveState):
     def _prepare(self, boundary: Surface, expressions: list[Any], flags: np.ndarray) -> None:
         super()._prepare(boundary, expressions, flags)
         velocity = expressions[1 : boundary.components + 1]
-        nodes, open_facets = self.nodes, boundary.outflow_facets
+        nodes = self.nodes
+        open_facets = boundary.outflow_facets
         self._held = np.isin(nodes, boundary.inflow_nodes)
         self.sliding = Sliding(
             self.comm,

@@ -25,7 +25,8 @@ class WallState(LiveState):
     """
 
     def __init__(self, boundary: Surface, patch: Patch, initial: Primitive) -> None:
-        rule, count = patch.gas, boundary.components
+        rule = patch.gas
+        count = boundary.components
 
         def state(time: Any) -> Primitive:
             velocity, temperature = [0] * count, initial.pressure / initial.density

@@ -43,7 +43,9 @@ def box_axes(cells: Cells) -> list[Axis] | None:
     """The axes, if the hexahedra fill a box along the coordinates. Call it on all ranks."""
     if cells.simplex or cells.dimension != 3 or not cells.affine:
         return None
-    comm, vertices, axes = cells.comm, cells.vertices, []
+    comm = cells.comm
+    vertices = cells.vertices
+    axes = []
     lower, upper = cells.bounding_box()
     diagonals = np.ptp(vertices, axis=1).prod(axis=1).sum()
     # Each cell fills its own bounding box, and together they fill the mesh's.

@@ -39,7 +39,8 @@ class Cells:
 
     def __init__(self, mesh: fd.MeshGeometry, geometry: str = "cartesian") -> None:
         self.simplex = _check_kind(mesh)
-        self.mesh, self.geometry = mesh, Geometry(mesh, geometry)
+        self.mesh = mesh
+        self.geometry = Geometry(mesh, geometry)
         self.comm = mesh.comm
         self.dimension: int = mesh.topological_dimension
         self.layers = mesh.layers - 1 if mesh.extruded else 1
@@ -208,7 +209,8 @@ class Cells:
 
     def _check_shapes(self) -> bool:
         """Refuse flat and folded cells. Returns whether all cells are affine."""
-        complaint, affine = None, True
+        complaint = None
+        affine = True
         for chunk in self.chunks():
             jacobians = self.jacobians(self.corners[: 1 if self.simplex else None], chunk)
             size = np.abs(jacobians).max(axis=(1, 2, 3))
@@ -226,7 +228,8 @@ class Cells:
 
 def cell_dofs(space: fd.FunctionSpace) -> np.ndarray:
     """The same as :meth:`Cells.dofs`."""
-    mesh, cell_map = space.mesh(), space.cell_node_map()
+    mesh = space.mesh()
+    cell_map = space.cell_node_map()
     base = cell_map.values[: mesh.cell_set.size]
     if not mesh.extruded:
         return base

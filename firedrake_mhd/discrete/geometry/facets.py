@@ -48,7 +48,8 @@ class BoundaryFacets:
 
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
-        mesh, layers = cells.mesh, cells.layers
+        mesh = cells.mesh
+        layers = cells.layers
         self._side_corners = self._side_dofs(cells.corner_space)
 
         exterior = mesh.exterior_facets
@@ -59,7 +60,8 @@ class BoundaryFacets:
         self.sides = np.repeat(sides[mine].astype(int), layers)
         tagged: dict[int | str, np.ndarray] = {}
         for marker in map(int, exterior.unique_markers):
-            plex, points = mesh.topology_dm, np.zeros(0)
+            plex = mesh.topology_dm
+            points = np.zeros(0)
             if plex.getStratumSize("Face Sets", marker):
                 points = plex.getStratumIS("Face Sets", marker).indices
             tagged[marker] = np.repeat(np.isin(exterior.facets[mine], points), layers)
@@ -94,7 +96,8 @@ class BoundaryFacets:
 
     def points(self, flags: np.ndarray, degree: int = 3) -> FacetPoints:
         """A rule of the given degree on the flagged facets."""
-        cells, d = self._cells, self._cells.dimension
+        cells = self._cells
+        d = self._cells.dimension
         chosen, sides = self.cells[flags], self.sides[flags]
         points, weights = reference.quadrature(d - 1, cells.simplex, degree)
         on_sides, areas = zip(*(self._side(c, points) for c in self._side_corners), strict=True)
@@ -128,7 +131,8 @@ class BoundaryFacets:
 
     def _side(self, corners: list[int], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A rule's points on one side of the reference cell, and its outward area vector."""
-        everything, d = self._cells.corners, self._cells.dimension
+        everything = self._cells.corners
+        d = self._cells.dimension
         origin, *others = sorted(map(tuple, everything[corners]))
         spans = np.reshape(others[: d - 1], (d - 1, d)) - origin
         normal = np.array([(-1) ** k * np.linalg.det(np.delete(spans, k, 1)) for k in range(d)])

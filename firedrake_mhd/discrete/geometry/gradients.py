@@ -36,11 +36,10 @@ class FittedGradients:
 
     def matrix(self) -> scipy.sparse.csr_array:
         """The same with a row for each node and direction."""
-        width, nodes = (
-            self.weights.shape[1],
-            np.repeat(range(self.layout.owned), np.diff(self.starts)),
-        )
-        rows, weights = flat_indices(nodes, width), self.weights.ravel().astype(float)
+        width = self.weights.shape[1]
+        nodes = np.repeat(range(self.layout.owned), np.diff(self.starts))
+        rows = flat_indices(nodes, width)
+        weights = self.weights.ravel().astype(float)
         places = np.r_[rows, rows], np.r_[self.columns, nodes].repeat(width)
         shape = (width * self.layout.owned, self.layout.size)
         return scipy.sparse.csr_array((np.r_[weights, -weights], places), shape)
@@ -49,7 +48,8 @@ class FittedGradients:
 def fitted_gradients(cells: Cells) -> FittedGradients:
     """Fit a quartic around each node. Call it on all ranks."""
     rings, layout = _rings(cells)
-    owned, none = layout.owned, np.zeros(0, dtype=int)
+    owned = layout.owned
+    none = np.zeros(0, dtype=int)
     parts = [(np.zeros(1, dtype=int), none, np.zeros((0, cells.dimension), dtype=np.float32))]
     for start in range(0, owned, _CHUNK):
         near = rings[start : min(start + _CHUNK, owned)]
@@ -57,7 +57,8 @@ def fitted_gradients(cells: Cells) -> FittedGradients:
         paths[..., 1:] += near[:, :, None, 1:]
         stencils = _distinct(paths.reshape(len(near), -1, rings.shape[2]))
         offsets = stencils[..., 1:] / cells.spacing
-        present, weights = offsets.any(axis=-1), _weights(offsets).swapaxes(1, 2).astype(np.float32)
+        present = offsets.any(axis=-1)
+        weights = _weights(offsets).swapaxes(1, 2).astype(np.float32)
         parts.append((present.sum(axis=1), stencils[present, 0].astype(int), weights[present]))
     counts, nodes, weights = map(np.concatenate, zip(*parts, strict=True))
     layout = Layout(cells.comm, owned, nodes)
@@ -66,7 +67,8 @@ def fitted_gradients(cells: Cells) -> FittedGradients:
 
 def _rings(cells: Cells) -> tuple[np.ndarray, Layout]:
     """Each node's neighbours as (node, slot, number and offset). Spare slots hold the node."""
-    pairs, owned = node_pairs(cells, with_edges=True), cells.layout.owned
+    pairs = node_pairs(cells, with_edges=True)
+    owned = cells.layout.owned
     layout = Layout(cells.comm, owned, pairs.nodes)
     ends, offsets = (
         np.vstack([pairs.nodes, pairs.nodes[:, ::-1]]),
@@ -106,7 +108,8 @@ def _distinct(paths: np.ndarray) -> np.ndarray:
 
 def _weights(offsets: np.ndarray) -> np.ndarray:
     """(node, direction, slot), by least squares in coordinates in which the stencil is round."""
-    present, dimension = offsets.any(axis=-1), offsets.shape[2]
+    present = offsets.any(axis=-1)
+    dimension = offsets.shape[2]
     spreads = offsets.swapaxes(1, 2) @ offsets / present.sum(axis=1)[:, None, None]
     sizes, axes = np.linalg.eigh(spreads)
     rounding = axes / np.sqrt(sizes)[:, None] @ axes.swapaxes(1, 2)

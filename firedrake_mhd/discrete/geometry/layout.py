@@ -44,7 +44,8 @@ class Layout:
         self, comm: MPI.Comm, owned: int, needed: np.ndarray, first_ghost: int | None = None
     ) -> None:
         starts = first_numbers(comm, owned)
-        self.comm, self.owned = comm, owned
+        self.comm = comm
+        self.owned = owned
         self._first = starts[comm.rank]
         self._first_ghost = owned if first_ghost is None else first_ghost
         self._ghosts = np.unique(needed[~self._owns(needed)])
@@ -119,7 +120,8 @@ class Subset:
     """
 
     def __init__(self, layout: Layout, chosen: np.ndarray) -> None:
-        comm, numbers = layout.comm, np.full(layout.size, -1.0)
+        comm = layout.comm
+        numbers = np.full(layout.size, -1.0)
         numbers[chosen] = first_numbers(comm, len(chosen))[comm.rank] + np.arange(len(chosen))
         layout.update(numbers)
         self.rows = np.flatnonzero(numbers >= 0)

@@ -82,7 +82,8 @@ def check_periodicity(cells: Cells) -> None:
 def periodic_directions(mesh: fd.MeshGeometry) -> list[int]:
     """Those in which the coordinate is not continuous."""
     space = fd.FunctionSpace(mesh, "CG", 1)
-    x, dx = fd.SpatialCoordinate(mesh), fd.dx(domain=mesh, degree=2)
+    x = fd.SpatialCoordinate(mesh)
+    dx = fd.dx(domain=mesh, degree=2)
     gaps = [fd.assemble((x_k - fd.Function(space).interpolate(x_k)) ** 2 * dx) for x_k in x]
     size = fd.assemble(x**2 * dx)
     return [k for k, gap in enumerate(gaps) if gap > 1e-24 * size]

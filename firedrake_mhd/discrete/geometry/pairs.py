@@ -34,7 +34,8 @@ class NodePairs:
 
 def node_pairs(cells: Cells, with_edges: bool = False) -> NodePairs:
     """Integrate over the owned cells, and send each pair to the owners of its nodes."""
-    d, bent = cells.dimension, cells.geometry.is_axisymmetric
+    d = cells.dimension
+    bent = cells.geometry.is_axisymmetric
     parts = [_merge(*_integrate(cells, chunk, with_edges)) for chunk in cells.chunks()]
     keys, values = _merge(*_join(parts, 2 * d + 1 + bent + d * with_edges))
     total = cells.first_nodes[-1]

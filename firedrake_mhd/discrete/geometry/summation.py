@@ -32,7 +32,8 @@ class Summation:
         """The array must be long enough for both layouts."""
         if self._forest is None:
             return
-        unit, kind = row_type(array), (array.dtype, array.shape[1:])
+        unit = row_type(array)
+        kind = (array.dtype, array.shape[1:])
         if kind not in self._buffers:
             entries = flat_indices(self._rows, array[0].size)
             # A row with fewer terms than there are layers keeps zeros in the others.
@@ -45,7 +46,9 @@ class Summation:
 
 def _terms(source: Layout, target: Layout) -> np.ndarray:
     """Sorted triples: a row of this rank's target, and the rank and row of one of its terms."""
-    comm, givers, takers = source.comm, source.copies(), target.copies()
+    comm = source.comm
+    givers = source.copies()
+    takers = target.copies()
     shared = np.union1d(givers[:, 0], takers[:, 0])
     originals = np.column_stack([shared, np.full_like(shared, comm.rank), shared])
     givers, takers = (np.unique(np.vstack([originals, c]), axis=0) for c in (givers, takers))
