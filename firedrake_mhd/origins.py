@@ -55,7 +55,7 @@ class Restart(Origin):
         clock = new.splitting.clock = Clock(**stored.description["clock"])
         present = new.diagnostics()
         stored.check_totals(present)
-        rows = _continued(stored.history, new, present)
+        rows = _continued(stored.history, new, stored.in_stored_order(present))
         identity = stored.description["identity"]
         return Journal(rows, identity, restarted=True, served_step=clock.steps)
 
@@ -69,7 +69,8 @@ class Remeshing(Origin):
         self, problem: Problem, old: Discretisation, history: Mapping[str, np.ndarray]
     ) -> None:
         super().__init__(problem)
-        self._old, self._history = old, history
+        self._old = old
+        self._history = history
 
     def start(self, new: Discretisation) -> Journal:
         old = self._old

@@ -36,7 +36,8 @@ FORMAT = 3
 _RELEASED_FORMATS = (1, 3)
 _FORMAT_1_BUDGETS = ("boundary_mass", "boundary_energy", "gravity_work")
 _GROUP = "firedrake_mhd"
-_HEADER_BYTES, _MESH_WORDS = 300_000, 20
+_HEADER_BYTES = 300_000
+_MESH_WORDS = 20
 
 
 def check_name(path: Path) -> None:
@@ -94,7 +95,8 @@ def _save_functions(path: Path, state: State, further_bytes: int) -> None:
     # HDF5 seldom survives a write that fails, and on several ranks never.
     size = size_bound(mesh, functions.values()) + further_bytes
     on_first_rank(mesh.comm, lambda: check_room(path, size))
-    draft, file = draft_of(path), None
+    draft = draft_of(path)
+    file = None
     try:
         file = fd.CheckpointFile(str(draft), "w", comm=mesh.comm)
         file.save_mesh(mesh)
@@ -193,7 +195,8 @@ class Stored:
         def renamed(named: dict[str, Any]) -> dict[str, Any]:
             return {unclashing(name, geometry): value for name, value in named.items()}
 
-        self._functions, self.history = renamed(functions), renamed(history)
+        self._functions = renamed(functions)
+        self.history = renamed(history)
         description["budgets"] = renamed(description["budgets"])
         self.description = description
 
@@ -226,10 +229,14 @@ class Stored:
                 f"the checkpoint {self._path} has the field {name!r}, which would be lost: give "
                 "make_problem the term that adds it, or that tracer"
             )
-        # The stored budgets keep their place in the history, also if their term has gone.
+        # A stored budget stays in the history, also if its term has gone.
         first = self.mesh.comm.rank == 0
         stored_budgets = {name: first * v for name, v in self.description["budgets"].items()}
         state.budgets = stored_budgets | {n: 0.0 for n in state.budgets if n not in stored_budgets}
+
+    def in_stored_order(self, row: dict[str, float]) -> dict[str, float]:
+        """A row of the history with the stored columns in their places, and any new ones last."""
+        return {name: row[name] for name in self.history if name in row} | row
 
     def check_totals(self, diagnostics: Mapping[str, float]) -> None:
         """Refuse a state that is not the one saved. HDF5 does not notice damage inside arrays."""
