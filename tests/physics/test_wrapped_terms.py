@@ -19,7 +19,7 @@ class Wrapper:
 
 @pytest.mark.parametrize(
     "term",
-    [mhd.Source(heating=1), mhd.Cooling(exponent=0.5), mhd.Rotation((0, 0, 1))],
+    [mhd.Source(heating=1), mhd.Cooling(exponent=0.5), mhd.Viscosity(0.05)],
     ids=lambda term: type(term).__name__,
 )
 def test_a_built_in_term_acts_alike_when_bound_to_a_copy_of_the_problem(term):
