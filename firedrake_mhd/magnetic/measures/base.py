@@ -23,7 +23,7 @@ from ..records import WaveRates
 
 @dataclass(frozen=True)
 class NodalGas:
-    """At the owned nodes. `sound` and `speed` are c and |v|."""
+    """At the owned nodes, until the state changes. `sound` and `speed` are c and |v|."""
 
     density: np.ndarray
     velocity: np.ndarray
@@ -34,7 +34,7 @@ class NodalGas:
 def nodal_gas(law: Gas, state: State) -> NodalGas:
     """That of the present state."""
     unknowns = state.conserved.dat.data_ro
-    density = unknowns[:, 0].copy()
+    density = unknowns[:, 0]
     velocity = np.empty_like(unknowns[:, 1:-1])
     copy_columns(unknowns[:, 1:-1], velocity, 1 / density)
     speed_squared = row_dots(velocity, velocity)
