@@ -12,7 +12,7 @@ from firedrake.petsc import PETSc
 from ..compiled.batches import batch_count, in_batches, lane_count, zeros
 from ..compiled.parloops import Program
 from ..discrete.problem import DiscreteProblem
-from ..magnetic.measures.base import Measures
+from ..magnetic.measures.shared import Measures
 from ..model.gas import adiabatic_index
 from ..splitting import Clock
 from ..state import BUDGETS, State

@@ -16,9 +16,9 @@ from .coupling.protocols import Equations
 from .damping.assembled import FormDamping
 from .damping.protocol import Damping
 from .damping.resistivity_kernel import KernelDamping
-from .measures.base import Measures
 from .measures.form_measures import FormMeasures
 from .measures.kernel_measures import KernelMeasures
+from .measures.shared import Measures
 from .numbering import FieldNumbering
 from .ohms_law.added_terms import AddedTerms
 from .ohms_law.diffusion import Diffusion

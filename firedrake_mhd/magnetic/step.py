@@ -22,7 +22,7 @@ from .cautions.false_force import false_force
 from .cautions.watch import Cautions
 from .initial.projection import set_field
 from .locking.shares import is_strong
-from .measures.base import nodal_gas
+from .measures.shared import nodal_gas
 from .numbering import FieldNumbering
 from .ohms_law.added_terms import AddedTerms
 from .ohms_law.diffusion import Diffusion

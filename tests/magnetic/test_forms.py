@@ -12,8 +12,8 @@ from firedrake_mhd.compiled.parloops import Program
 from firedrake_mhd.magnetic.coupling.kernel_systems import CoupledSystem, ReducedSystem
 from firedrake_mhd.magnetic.coupling.linearisation import Linearisation
 from firedrake_mhd.magnetic.damping import assembled
-from firedrake_mhd.magnetic.measures.base import nodal_gas
 from firedrake_mhd.magnetic.measures.form_measures import FormMeasures
+from firedrake_mhd.magnetic.measures.shared import nodal_gas
 from tests.problems import OTHER_ELEMENTS, ROWS, advanced, each, largest, small_mesh, swirl
 from verification.gas import GAS
 from verification.meshes import jittered

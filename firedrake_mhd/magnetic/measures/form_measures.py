@@ -15,8 +15,8 @@ from ...discrete.problem import DiscreteProblem
 from ...discrete.spaces import FieldSpaces
 from ...model.calculus import lifted
 from ..records import WaveRates
-from .base import Measures, NodalGas
 from .cell_means import CellMeans
+from .shared import Measures, NodalGas
 
 
 class FormMeasures(Measures):

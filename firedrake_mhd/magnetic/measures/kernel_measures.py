@@ -13,7 +13,7 @@ from ...discrete.boundary.nodes import BoundaryNodes
 from ...discrete.spaces import FieldSpaces
 from ..coupling.cell_loops import CellLoops, GasColumn, Total
 from ..records import WaveRates
-from .base import Measures, NodalGas
+from .shared import Measures, NodalGas
 
 
 class KernelMeasures(Measures):
