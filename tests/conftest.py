@@ -42,8 +42,10 @@ def pytest_configure(config):
     header = config.rootpath / f"build/precompiled{flags[0]}.h"
     header.parent.mkdir(exist_ok=True)
     header.write_text("#include <petsc.h>\n")
+    draft = header.with_suffix(f".{os.getpid()}")  # Another run may be reading the finished one.
     usual = f"{petsc['PETSC_CC_INCLUDES']} -fPIC -std=gnu11 -march=native -ffast-math"
-    subprocess.run([*compiler, *shlex.split(usual), *flags, "-c", header], check=True)
+    subprocess.run([*compiler, *shlex.split(usual), *flags, "-c", header, "-o", draft], check=True)
+    draft.replace(f"{header}.gch")
     for environment in (os.environ, LAUNCH_ENVIRONMENT):
         environment["PYOP2_CFLAGS"] = shlex.join([*flags, "-include", str(header)])
 
@@ -117,6 +119,7 @@ def _rank_count(item):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    items[:] = [i for i in items if _rank_count(i) == 1 or not i.get_closest_marker("one_rank")]
     for item in items:
         if _rank_count(item) > 1:
             item.add_marker("mpi")

@@ -13,6 +13,8 @@ from verification import measures, paper_tables
 from verification.alfven_waves import alfven_errors
 from verification.gas import GAS
 
+pytestmark = pytest.mark.optimised
+
 
 def vortex_errors(cells, options=None, **parameters):
     case = CASES["vortex"](cells=cells, **parameters)

@@ -170,6 +170,7 @@ def test_the_forms_take_the_same_steps_on_a_section(inner, permeability):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(("shape", "cells"), [("triangle", 128), ("quadrilateral", 64)])
 def test_a_point_blast_is_round_and_has_sedovs_radius(shape, cells):
     simulation, radii = sedov(shape, cells)

@@ -170,6 +170,7 @@ def test_units_do_not_matter(viscosity):
     np.testing.assert_allclose(in_code_units(1e-7, 1e4, 1e-5, 50), code, atol=1e-7)
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("name", "parameters"),
     [

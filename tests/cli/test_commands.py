@@ -125,6 +125,7 @@ def test_petsc_options_are_set_aside_with_their_values():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(("name", "cells"), [("orszag-tang", 256), ("blast-3d", 24)])
 def test_the_estimate_is_near_the_memory_that_a_run_takes(launch, name, cells):
     words = f"run {name} --cells {cells} --until 1e-4 --frame-step-interval 1".split()

@@ -8,7 +8,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import box
-from tests.marks import slow
+from tests.marks import cases, slow
 from verification import measures
 from verification.gas import GAS
 
@@ -22,7 +22,7 @@ def grid_points(count, at):
 
 @pytest.mark.ranks(1, slow(3))
 @pytest.mark.parametrize("given", ["field", slow("potential")])
-@pytest.mark.parametrize("at", ["cells", slow("nodes")])
+@cases("at", ["cells", "nodes"], quick=["cells"], parallel=["cells"])
 @pytest.mark.parametrize("periodic", [False, slow(True)])
 def test_gridded_data_converge_at_second_order_without_divergence(periodic, at, given):
     def state(module, x, y):

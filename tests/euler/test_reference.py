@@ -28,6 +28,7 @@ def compare_with_reference(problem):
     assert largest(state.conserved.dat.data_ro - values) < 1e-12 * largest(values - start)
 
 
+@pytest.mark.optimised
 @pytest.mark.ranks(1, 3)
 @each(rows_of(components=[3]), quick=rows_of("triangle", components=[3]))
 def test_the_first_order_scheme_is_three_stages_of_the_reference(shape, components, options):

@@ -30,6 +30,7 @@ def test_a_flow_along_a_twisted_field_is_steady(kind, field):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 def test_a_flow_along_a_twisted_field_of_10_converges(kind, request):
     if kind == "triangle":
@@ -41,6 +42,7 @@ def test_a_flow_along_a_twisted_field_of_10_converges(kind, request):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 def test_a_flow_along_a_twisted_field_of_100_converges_and_bears_one_of_1000(kind):
     errors = [twisted_cell(kind, cells, 100).velocity for cells in (32, 64)]
@@ -71,6 +73,7 @@ def test_a_declared_twisted_field_keeps_its_flow_on_an_irregular_mesh():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["jittered", "gmsh"])
 def test_the_flow_along_a_declared_twisted_field_gains_from_a_finer_irregular_mesh(kind):
     coarse, fine = (twisted_cell(kind, cells, 100, declared=True).velocity for cells in (32, 64))
@@ -164,6 +167,7 @@ def test_a_declared_pinch_keeps_all_of_its_current(shape):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_sheet_in_a_guide_field_tears_at_the_linear_rate():
     rate = tearing.growth_rate("triangle", 48, 3e-3, until=40)
     assert rate == pytest.approx(tearing.linear_rate(3e-3, until=40), rel=0.1)

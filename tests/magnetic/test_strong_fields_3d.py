@@ -102,6 +102,7 @@ def test_an_upright_field_in_a_cylinder_pays_for_no_correction():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_pinch_kinks_at_the_linear_rate_unless_its_axial_field_is_strong():
     theory = kink.linear_rate(0.5)
     assert theory == pytest.approx(0.5074, abs=1e-4) and kink.linear_rate(3) == 0

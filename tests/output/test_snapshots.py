@@ -11,7 +11,7 @@ import pytest
 from mpi4py import MPI
 
 import firedrake_mhd as mhd
-from tests.marks import every_shape, slow
+from tests.marks import cases, every_shape
 from tests.problems import small_mesh, swirl
 from verification.gas import GAS
 
@@ -38,7 +38,7 @@ def samples(solution):
 
 
 @pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize("periodic", [True, slow(False)])
+@cases("periodic", [True, False], quick=[True], parallel=[True])
 @every_shape(quick=["triangle"])
 def test_a_frame_has_the_live_samples_on_any_ranks(shape, periodic, shared_path):
     path, simulation = shared_path / "frames.h5", mhd.Simulation(dyed(small_mesh(shape, periodic)))

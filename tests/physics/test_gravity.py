@@ -49,6 +49,7 @@ def test_an_atmosphere_stays_at_rest_to_second_order():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("cells", [32, 64])
 def test_the_heavy_layer_grows_at_its_rate_unless_the_field_holds_it(cells):
     assert layer_rate(0.5, thickness=0.004) == pytest.approx(np.sqrt(0.75 * np.pi), rel=0.03)

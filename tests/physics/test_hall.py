@@ -49,6 +49,7 @@ def test_a_step_that_does_not_resolve_the_whistler_warns_and_names_one_that_does
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.filterwarnings("ignore:.*whistlers")
 def test_the_gem_challenge_reconnects_fast_with_the_hall_term_only():
     (hall,), (resistive,) = (gem(32, d, (35,)) for d in (1, 0))

@@ -29,6 +29,7 @@ def test_runs_that_take_turns_do_the_same_work(launch):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_quick_reproduction_makes_every_table_and_picture(launch, tmp_path):
     result = launch(sys.executable, "-m", "verification.reproduce", "--output", tmp_path)
     assert all(f"Table {number}" in result.stdout for number in (1, 2, 3, 4)), result.stderr
