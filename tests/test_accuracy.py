@@ -21,7 +21,7 @@ def vortex_errors(cells, options=None, **parameters):
     return measures.exact_errors(case, measures.solve(case, **(options or {})))
 
 
-@cases("level", range(4), quick=[0, 1])
+@cases("level", range(4), quick=[0])
 @cases("strength", paper_tables.VORTEX, quick=[1.0])
 def test_the_vortex_matches_the_papers_tables(strength, level, request):
     if (strength, level) == (5.38948943, 3):
@@ -131,7 +131,8 @@ def test_ryu_jones_converges_in_every_variable():
     assert np.all(fine < coarse / 2)
 
 
-@pytest.mark.parametrize(("cells", "error", "noise"), [(64, 6e-2, 0.03), slow(128, 2.9e-2, 0.02)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("cells", "error", "noise"), [(64, 6e-2, 0.03), (128, 2.9e-2, 0.02)])
 def test_orszag_tang_is_near_the_reference_with_a_clean_field(cells, error, noise):
     simulation = measures.solve(CASES["orszag-tang"](cells=cells))
     assert measures.density_error(simulation, "orszag_tang") <= error

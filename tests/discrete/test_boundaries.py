@@ -12,7 +12,7 @@ from firedrake_mhd.euler.outflow import exterior_state
 from firedrake_mhd.magnetic.operators.kernels.open_facets import _field_impedance
 from tests.checks import assert_positive
 from tests.marks import every_shape, slow
-from tests.problems import ROWS, advanced, each, largest, rows_of, small_mesh, swirl_problem
+from tests.problems import ROWS, advanced, each, largest, small_mesh, swirl_problem
 from verification import measures
 from verification.gas import GAS
 from verification.open_boundaries import (
@@ -41,7 +41,7 @@ def test_a_uniform_flow_along_a_tilted_channel_stays_uniform():
     )
 
 
-@each(ROWS, quick=[ROWS[0], *rows_of("triangle", "tetrahedron")])
+@each(ROWS, quick=[ROWS[0], ROWS[3]])
 def test_an_oblique_flow_through_open_boundaries_stays_uniform(shape, components, options):
     for speed in (0.4, 3):
         velocity, field = speed * np.array([1, 0.5, -0.3]), np.array([0.3, -0.7, 0.5])
@@ -53,14 +53,14 @@ def test_an_oblique_flow_through_open_boundaries_stays_uniform(shape, components
 
 
 @pytest.mark.ranks(1, slow(3))
-def test_budgets_close_and_reversed_flow_stays_positive():
-    for shape, components, _ in ROWS:
-        boundaries = lambda initial: {1: mhd.Inflow(initial), "default": mhd.Outflow()}  # noqa: E731
-        simulation = advanced(swirl_problem(shape, components, boundaries), 25)
-        history, drifts = simulation.history, measures.drifts(simulation)
-        assert abs(history["boundary_mass"][-1]) > 1e-3 and history["min_pressure"].min() > 0.05
-        assert_positive(simulation, rejections=999)
-        assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10 and drifts["divergence"] < 1e-10
+@each(ROWS, quick=[ROWS[0], ROWS[3]])
+def test_budgets_close_and_reversed_flow_stays_positive(shape, components, options):
+    boundaries = lambda initial: {1: mhd.Inflow(initial), "default": mhd.Outflow()}  # noqa: E731
+    simulation = advanced(swirl_problem(shape, components, boundaries), 25)
+    history, drifts = simulation.history, measures.drifts(simulation)
+    assert abs(history["boundary_mass"][-1]) > 6e-3 and history["min_pressure"].min() > 0.25
+    assert_positive(simulation, rejections=999)
+    assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10 and drifts["divergence"] < 1e-10
 
 
 def test_what_enters_is_the_inflows_exact_flux():
@@ -191,6 +191,7 @@ def test_a_fast_pulse_leaves(shape, angle, alfven_speed):
     assert reflection(shape, 100, math.radians(angle), alfven_speed) < 0.05
 
 
+@pytest.mark.slow
 def test_an_outflow_sends_back_no_sawtooth():
     assert reflection("triangle", 200, math.radians(30), 5) < 0.03
 
@@ -252,7 +253,8 @@ def test_curved_walls_and_corners_let_nothing_through(domain):
     assert largest((normals.dat.data_ro * velocity.dat.data_ro).sum(axis=1)) < 1e-14
 
 
-@pytest.mark.ranks(1, slow(3))
+@pytest.mark.slow
+@pytest.mark.ranks(1, 3)
 def test_a_conducting_wall_ties_the_field_and_a_normal_one_lets_it_slip():
     def slide(magnetic):
         mesh = fd.PeriodicRectangleMesh(3, 64, 3 / 64, 1, direction="x")

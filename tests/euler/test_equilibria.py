@@ -146,7 +146,7 @@ class Wrapper(Meddler):
         self.stepper.take_forces()
 
 
-@pytest.mark.parametrize("declared", [False, True])
+@pytest.mark.parametrize("declared", [False, slow(True)])
 def test_a_wrapper_of_the_built_in_solver_that_passes_the_forces_on_holds_an_atmosphere(declared):
     mesh = column("interval", 16, 10, irregular=True)
     rest, gravity = atmosphere(mesh, "warming" if declared else "isothermal")

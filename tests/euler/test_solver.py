@@ -128,6 +128,7 @@ def test_a_round_cloud_expands_below_the_escape_speed_on_an_irregular_mesh():
     assert 2 < largest(np.linalg.norm(simulation.state.velocity.dat.data_ro, axis=1)) < 3.87
 
 
+@pytest.mark.slow
 def test_tenuous_gas_that_a_field_ties_to_a_dense_one_stays_cool():
     mesh, gas = fd.UnitIntervalMesh(100), mhd.IdealGas(gamma=5 / 3)
     distance = fd.SpatialCoordinate(mesh)[0] - 0.505

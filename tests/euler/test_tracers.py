@@ -38,7 +38,7 @@ def test_tracers_keep_bounds_constants_and_mass_and_leave_the_flow_alone(shape):
     assert largest(np.array(simulation.state.columns) - plain.state.columns) < 1e-7
 
 
-@pytest.mark.parametrize("viscosity", ["first-order", "entropy"])
+@pytest.mark.parametrize("viscosity", ["first-order", slow("entropy")])
 def test_tracers_keep_bounds_constants_and_mass_with_gravity_and_the_other_viscosities(viscosity):
     problem = dyed(blast("interval", gravity=(-3, 0, 0)))
     simulation = mhd.Simulation(problem, euler=mhd.GraphViscosity(viscosity=viscosity))

@@ -77,6 +77,7 @@ def test_what_cannot_work_is_refused_at_the_start():
     assert advanced(problem, 1).steps == 1
 
 
+@pytest.mark.slow
 def test_the_command_line_gets_one_line_and_writes_nothing(launch, tmp_path):
     words = ["run", "brio-wu", "--cells", 16, "--output", tmp_path / "run", "-mat_type", "nonsense"]
     result = launch(sys.executable, "-m", "firedrake_mhd", *words)

@@ -20,7 +20,7 @@ may_heat = pytest.mark.filterwarnings("ignore:.*heated smooth flow")
 
 
 @pytest.mark.parametrize(
-    ("kind", "field"), [("triangle", 10), ("triangle", 100), slow("quadrilateral", 100)]
+    ("kind", "field"), [slow("triangle", 10), ("triangle", 100), slow("quadrilateral", 100)]
 )
 def test_a_flow_along_a_twisted_field_is_steady(kind, field):
     velocity, heat, simulation = twisted_cell(kind, 32, field)
@@ -125,7 +125,8 @@ def test_a_current_free_field_rests_with_nothing_declared():
     assert steady_fields.ring(6, 1000, speed=0, until=0.3).velocity < 1e-6
 
 
-@pytest.mark.parametrize("kind", ["triangle", slow("quadrilateral")])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 def test_a_sheared_field_does_not_burn(kind):
     assert abs(steady_fields.sheared_field(kind, 32, 100).heat) < 1e-4
 
@@ -192,7 +193,8 @@ def test_a_wave_on_a_declared_field_is_the_wave_on_any_other():
     assert largest(tiny - plain) < 0.05 * largest(plain)
 
 
-@pytest.mark.ranks(1, slow(2))
+@pytest.mark.slow
+@pytest.mark.ranks(1, 2)
 def test_the_forms_take_the_same_steps_in_a_strong_field():
     def velocity(**options):
         case = CASES["twisted-cell"]()

@@ -42,7 +42,7 @@ def test_demo_checks_its_answer_and_uses_the_public_interface_only(demo):
 
 @pytest.mark.parametrize(
     "demo",
-    [demo if demo.stem[:2] in ("01", "12") else slow(demo) for demo in DEMOS],
+    [demo if demo.stem[:2] == "01" else slow(demo) for demo in DEMOS],
     ids=lambda demo: demo.stem,
 )
 def test_demo_runs(demo, tmp_path, monkeypatch):

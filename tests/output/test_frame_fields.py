@@ -58,8 +58,9 @@ def noisy_fields(mesh):
     return fields
 
 
+@pytest.mark.slow
 @pytest.mark.ranks(1, 2)
-@every_shape(quick=["triangle"])
+@every_shape()
 def test_fields_in_any_elements_are_stored_on_any_ranks_and_across_a_restart(shape, shared_path):
     mesh, path, saved = small_mesh(shape), shared_path / "frames.h5", shared_path / "state.h5"
     fields = noisy_fields(mesh)

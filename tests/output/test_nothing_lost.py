@@ -248,6 +248,7 @@ def test_the_signal_before_a_kill_writes_a_checkpoint_and_the_run_goes_on(tmp_pa
     assert seen == [4] and history["time"][-1] == 0.5
 
 
+@pytest.mark.slow
 def test_a_run_under_nohup_ignores_the_hangup(launch):
     code = (
         "import signal, run_legs; hang_up = lambda _: signal.raise_signal(signal.SIGHUP); "

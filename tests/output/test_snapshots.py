@@ -115,6 +115,7 @@ mhd.Simulation(problem).run(1e9, outputs=[frames, lambda s: print(s.steps, flush
     assert frame.steps >= 62 and mhd.sample(frame, "velocity_x", [0.5]) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_frame_is_plotted_and_compared_and_knows_its_gas(tmp_path):
     mesh, path = small_mesh("triangle"), tmp_path / "frames.h5"
     initial = mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=4, magnetic_field=(0, 1, 0))

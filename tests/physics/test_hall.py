@@ -30,7 +30,7 @@ def test_an_oblique_whistler_does_not_lock_on_an_irregular_mesh(shape):
 
 
 @pytest.mark.ranks(1, slow(3))
-@pytest.mark.parametrize("parameters", [{"pc_type": "lu"}, {"ohm_pc_type": "none"}])
+@pytest.mark.parametrize("parameters", [slow({"pc_type": "lu"}), {"ohm_pc_type": "none"}])
 def test_the_forms_and_other_solvers_take_the_same_steps_with_the_hall_term(parameters):
     problem = swirl_problem("interval", 3, mhd.Wall(), terms=[mhd.Hall(1)])
     with warnings.catch_warnings(action="ignore"):

@@ -9,7 +9,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from tests.checks import assert_positive
-from tests.marks import PLAIN_AND_EXTRUDED, every_shape, slow
+from tests.marks import PLAIN_AND_EXTRUDED, every_shape
 from tests.problems import Meddler, advanced, largest, swirl_problem
 from verification import measures
 from verification.gas import GAS
@@ -48,8 +48,9 @@ def test_a_force_and_a_heating_each_converge_at_second_order(term):
     assert not history[f"{term.name}_mass"].any()
 
 
-@pytest.mark.ranks(1, slow(3))
-@every_shape(quick=["triangle"], parallel=PLAIN_AND_EXTRUDED)
+@pytest.mark.slow
+@pytest.mark.ranks(1, 3)
+@every_shape(parallel=PLAIN_AND_EXTRUDED)
 def test_a_force_and_a_heating_converge_together_and_go_on_from_a_checkpoint(shape, shared_path):
     converge(shape, BOTH)
     first = mhd.Simulation(layers_problem(strip(shape, 24), BOTH))

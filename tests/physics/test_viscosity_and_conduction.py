@@ -22,6 +22,7 @@ def test_a_shear_decays_at_second_order(shape):
     assert measures.order((16, 32), [shear_error(shape, n) for n in (16, 32)]) > 1.8
 
 
+@pytest.mark.slow
 def test_hartmann_flow_stays():
     assert hartmann_error("interval", 128, from_rest=False, until=1) < 0.01
 
