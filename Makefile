@@ -14,9 +14,12 @@ test:
 	$(LOCAL) $(ENV) pytest --numprocesses 2 --dist worksteal -m "not slow and not mpi"
 	$(LOCAL) $(ENV) pytest -m "not slow and mpi"
 
+# A process keeps the kernels that it has loaded, so each set of compiler flags gets a turn too.
 test-slow:
-	$(LOCAL) $(ENV) pytest --numprocesses 2 --dist worksteal -m "slow and not mpi"
-	$(LOCAL) $(ENV) pytest -m "slow and mpi"
+	$(LOCAL) $(ENV) pytest --numprocesses 2 --dist worksteal -m "slow and not optimised and not mpi"
+	$(LOCAL) $(ENV) pytest -m "slow and not optimised and mpi"
+	$(LOCAL) $(ENV) pytest --numprocesses 2 --dist worksteal -m "slow and optimised and not mpi"
+	$(LOCAL) $(ENV) pytest -m "slow and optimised and mpi"
 
 lint:
 	$(ENV) ruff check .

@@ -68,8 +68,8 @@ def test_an_inflow_is_read_at_every_step():
     simulation = advanced(problem, 2)
     density.assign(2)
     history = simulation.run(0.8)
-    assert history["mass"][-1] == pytest.approx(2, rel=0.01)
-    assert history["magnetic_energy"][-1] == pytest.approx(2, rel=0.01)
+    assert history["mass"][-1] == pytest.approx(2, rel=6e-6)
+    assert history["magnetic_energy"][-1] == pytest.approx(2, rel=6e-6)
 
 
 @pytest.mark.ranks(1, slow(2))

@@ -118,7 +118,7 @@ def test_an_inflows_field_may_be_undefined_between_the_nodes():
     inflow = mhd.Inflow(wind.replace(magnetic_field=(0, 0, 0.5 * offset / fd.sin(offset))))
     boundaries = {1: inflow, "default": mhd.Outflow()}
     simulation = advanced(mhd.Problem(mesh, initial=wind, gas=GAS, boundaries=boundaries), 3)
-    assert simulation.history["magnetic_energy"][-1] == pytest.approx(0.125, rel=0.03)
+    assert simulation.history["magnetic_energy"][-1] == pytest.approx(0.125, rel=0.012)
 
 
 def test_no_small_wave_gains_energy_at_an_outflow():

@@ -29,4 +29,4 @@ def test_fitted_gradients_are_of_fourth_order_and_bounded_at_walls():
     assert measures.order((8, 12), errors) > 3.6
     box = jittered(fd.UnitCubeMesh(5, 5, 5), [5] * 3)
     error, weights = gradient(box, fd.dot(fd.SpatialCoordinate(box), fd.Constant((1, 2, 3))))
-    assert error < 1e-5 and weights < 15
+    assert error < 2.5e-6 and weights < 15

@@ -72,7 +72,7 @@ def test_a_boundary_whose_electric_field_follows_h_drains_a_field_at_the_exact_r
     problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=boundaries, resistivity=1)
     simulation = mhd.Simulation(problem)
     energy = simulation.run(0.3)["magnetic_energy"]
-    assert energy[-1] / energy[0] == pytest.approx(np.exp(-0.6 * k**2), rel=1e-3)
+    assert energy[-1] / energy[0] == pytest.approx(np.exp(-0.6 * k**2), rel=3e-5)
     assert measures.drifts(simulation)["energy"] < 1e-13
 
 

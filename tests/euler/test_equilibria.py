@@ -160,7 +160,7 @@ def test_a_wrapper_of_the_built_in_solver_that_passes_the_forces_on_holds_an_atm
     assert (
         speed(dataclasses.replace(problem, equilibrium=rest if declared else None), Wrapper) < 1e-13
     )
-    assert speed(problem, Meddler) > 1e-3
+    assert speed(problem, Meddler) > 0.1
 
 
 @pytest.mark.ranks(1, slow(2))

@@ -83,7 +83,7 @@ def test_the_limiter_keeps_its_bounds_and_little_else(gamma, b, decades):
     limited = (fraction > 0) & (fraction < 0.5)
     assert limited.sum() > COUNT / 40
     if decades < 1:
-        assert inside(low + 1.5 * fraction[:, None] * flux, 0)[limited].mean() < 0.02
+        assert inside(low + 1.5 * fraction[:, None] * flux, 0)[limited].mean() < 0.005
         assert np.mean(fraction[inside(low + 2 * flux, 0)] == 1) > 0.99
 
 

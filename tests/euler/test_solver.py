@@ -81,7 +81,7 @@ def test_a_smooth_extremum_is_carried_at_second_order_in_the_maximum_norm(viscos
         start = simulation.state.density.dat.data_ro.copy()
         simulation.run(0.25)
         errors.append(np.abs(simulation.state.density.dat.data_ro - start).max())
-    assert errors[-1] < 1e-4 and measures.order(sizes, errors) > 1.8
+    assert errors[-1] < 5e-6 and measures.order(sizes, errors) > 1.8
 
 
 @pytest.mark.parametrize("components", [2, slow(3)])

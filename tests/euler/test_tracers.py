@@ -62,8 +62,8 @@ def pipe(entering, terms=(), speed=3):
 def test_an_inflow_brings_the_tracers_that_it_names():
     simulation = mhd.Simulation(pipe(lambda t: {"new": t}))
     history = simulation.run(0.5)
-    assert mhd.sample(simulation, "new", [0.3, 0.9]) == pytest.approx([0.4, 0.2], abs=1e-3)
-    assert history["new_added"][-1] == pytest.approx(2 / 3, rel=1e-3)
+    assert mhd.sample(simulation, "new", [0.3, 0.9]) == pytest.approx([0.4, 0.2], abs=7e-5)
+    assert history["new_added"][-1] == pytest.approx(2 / 3, rel=7e-6)
     assert history["old_total"][-1] < 1e-9
     assert max(measures.drifts(simulation).values()) < 1e-12
 
@@ -75,7 +75,7 @@ def test_gas_that_enters_through_an_outflow_has_the_initial_tracers_of_that_plac
     problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Outflow())
     simulation = mhd.Simulation(problem)
     simulation.run(0.5)
-    assert mhd.sample(simulation, "dye", [0.2, 0.8]) == pytest.approx([1.4, 2], abs=5e-3)
+    assert mhd.sample(simulation, "dye", [0.2, 0.8]) == pytest.approx([1.4, 2], abs=2.5e-4)
     assert measures.drifts(simulation)["tracer dye"] < 1e-13
 
 

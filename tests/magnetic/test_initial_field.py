@@ -46,7 +46,7 @@ def test_a_jump_that_cuts_cells_starts_clean_and_keeps_its_flux():
         assert simulation.diagnostics()["weak_divergence"] < 1e-12
         # Tested with grad x, the integral of H_x is the flux through the right side, and more.
         flux = fd.assemble(simulation.state.magnetic_field[0] * fd.dx(degree=5))
-        assert flux == pytest.approx(0.75, rel=2e-3)
+        assert flux == pytest.approx(0.75, rel=1e-8)
 
 
 @pytest.mark.ranks(1, slow(2))

@@ -143,4 +143,4 @@ def test_joule_heat_goes_where_the_resistivity_is():
     simulation = mhd.Simulation(problem)
     simulation.run(1e-3)
     heating = 2 / 3 * 2 * resistivity * (0.2 * np.pi) ** 2 * 1e-3
-    assert fd.norm(simulation.state.pressure - 1 - heating) < 0.01 * fd.norm(heating)
+    assert fd.norm(simulation.state.pressure - 1 - heating) < 1.5e-3 * fd.norm(heating)

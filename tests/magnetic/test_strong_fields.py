@@ -68,7 +68,7 @@ def test_noise_does_not_grow_on_an_unevenly_twisted_field(kind):
 @pytest.mark.ranks(1, slow(2))
 def test_a_declared_twisted_field_keeps_its_flow_on_an_irregular_mesh():
     velocity, heat, simulation = twisted_cell("jittered", 32, 100, declared=True)
-    assert velocity < 5e-2 and abs(heat) < 1e-3
+    assert velocity < 1e-2 and abs(heat) < 1e-5
     assert_conserved(simulation)
 
 
@@ -90,7 +90,7 @@ def test_heat_in_smooth_flow_draws_one_warning_and_is_in_the_history():
     history = simulation.history
     assert heat > 0.01 and np.all(np.diff(history["artificial_heating"]) > 0)
     booked = history["artificial_heating"][-1] / history["internal_energy"][0]
-    assert booked == pytest.approx(heat, rel=0.1)
+    assert booked == pytest.approx(heat, rel=7e-4)
 
 
 @pytest.mark.ranks(1, slow(2))
@@ -202,4 +202,4 @@ def test_the_forms_take_the_same_steps_in_a_strong_field():
 
     mesh = periodic_square("triangle", 16)
     assembled = velocity(solver_parameters={"ksp_type": "preonly", "pc_type": "lu"})
-    assert largest(velocity() - assembled) < 1e-5
+    assert largest(velocity() - assembled) < 1e-7

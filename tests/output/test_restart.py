@@ -222,7 +222,7 @@ def test_format_1_still_loads():
     simulation = mhd.Simulation.from_checkpoint(FORMAT_1, WAVE.problem)
     assert simulation.time == 0.1
     exact = WAVE.exact(simulation.problem.mesh, fd.Constant(0.1))
-    assert mhd.error_norms(simulation, exact)["magnetic_field"]["L2"] < 0.05
+    assert mhd.error_norms(simulation, exact)["magnetic_field"]["L2"] < 0.03
     history = simulation.run(0.2)
     assert np.array_equal(history["step"], np.arange(simulation.steps + 1))
     assert np.ptp(history["total_energy"]) < 1e-10 * history["total_energy"][0]

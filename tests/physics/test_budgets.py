@@ -26,7 +26,7 @@ def test_a_source_books_the_integrals_of_its_mass_and_its_heating():
     source = mhd.Source(mass=lambda s: s.x[0] * s.time, heating=lambda s: 3 * s.x[0])
     row = last_row(mesh, REST, source, 0.01, boundaries=mhd.Wall())
     assert row["source_mass"] == pytest.approx(0.01**2, rel=1e-9)
-    assert row["source_energy"] == pytest.approx(6 * 0.01, rel=1e-6)
+    assert row["source_energy"] == pytest.approx(6 * 0.01, rel=1e-9)
 
 
 def test_a_force_books_its_work():
@@ -55,7 +55,7 @@ def test_viscosity_books_the_work_of_the_wall_that_drives_couette_flow():
     flow = REST.replace(velocity=(0, fd.SpatialCoordinate(mesh)[0] / 10, 0))
     walls = {1: mhd.Wall(no_slip=True), 2: mhd.Wall(velocity=(0, 0.2, 0))}
     row = last_row(mesh, flow, mhd.Viscosity(0.5), 0.3, boundaries=walls)
-    assert row["viscosity_energy"] == pytest.approx(0.5 * 0.1 * 0.2 * 0.3, rel=1e-2)
+    assert row["viscosity_energy"] == pytest.approx(0.5 * 0.1 * 0.2 * 0.3, rel=1e-8)
 
 
 def test_conduction_books_the_heat_that_leaves_through_cold_walls():
@@ -66,11 +66,11 @@ def test_conduction_books_the_heat_that_leaves_through_cold_walls():
         mesh, warm, mhd.Conduction(1.5e4), 1e-5, 1e-6, boundaries=mhd.Wall(temperature=1)
     )
     exact = 1.5 * 0.2 / math.pi * math.expm1(-0.1 * math.pi**2)
-    assert row["conduction_energy"] == pytest.approx(exact, rel=1e-2)
+    assert row["conduction_energy"] == pytest.approx(exact, rel=7e-4)
 
 
 def test_the_bath_of_an_isothermal_gas_books_the_heat_of_a_decaying_shear():
     mesh, gas = fd.PeriodicUnitIntervalMesh(64), mhd.IsothermalGas(sound_speed=1)
     shear = REST.replace(velocity=(0, fd.sin(2 * math.pi * fd.SpatialCoordinate(mesh)[0]), 0))
     row = last_row(mesh, shear, mhd.Viscosity(0.05), 0.25, gas=gas)
-    assert row["bath_energy"] == pytest.approx(math.expm1(-0.1 * math.pi**2) / 4, rel=1e-2)
+    assert row["bath_energy"] == pytest.approx(math.expm1(-0.1 * math.pi**2) / 4, rel=1.3e-3)

@@ -157,4 +157,4 @@ def test_a_table_in_kelvin_gives_its_rate_and_none_below_it(
     tmp_path, text, temperature, keywords, rate
 ):
     history = cooling_gas(tmp_path / "table.txt", text, temperature, **keywords).run(1e-5)
-    assert -history["cooling_energy"][-1] / 1e-5 / 1e29 == pytest.approx(rate, rel=1e-3, abs=0)
+    assert -history["cooling_energy"][-1] / 1e-5 / 1e29 == pytest.approx(rate, rel=1e-4, abs=0)

@@ -71,6 +71,6 @@ def test_an_applied_field_sustains_a_current_and_pays_for_its_heat():
     )
     simulation = mhd.Simulation(problem)
     history = simulation.run(1)
-    assert history["magnetic_energy"][-1] == pytest.approx(1, rel=0.005)
-    assert history["electric_field_work"][-1] == pytest.approx(0.16 * math.pi**2, rel=0.005)
+    assert history["magnetic_energy"][-1] == pytest.approx(1, rel=2.5e-3)
+    assert history["electric_field_work"][-1] == pytest.approx(0.16 * math.pi**2, rel=7e-4)
     assert measures.drifts(simulation)["energy"] < 1e-10

@@ -48,7 +48,7 @@ def test_cooling_keeps_its_balance_with_a_users_term_that_can_heat(role):
         return mhd.Simulation(problem).run(0.05)["min_pressure"][-1]
 
     assert temperature(mhd.Role(**{role: True})) == pytest.approx(2, rel=0.01)
-    assert abs(temperature(mhd.Role()) - 2) > 0.2
+    assert abs(temperature(mhd.Role()) - 2) > 0.5
 
 
 @pytest.mark.parametrize(

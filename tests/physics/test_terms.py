@@ -44,7 +44,7 @@ def converge(shape, terms):
 def test_a_force_and_a_heating_each_converge_at_second_order(term):
     history = converge("interval", [term])
     added = math.sin(4 * UNTIL) / 2 if term is HEATING else 0
-    assert history[f"{term.name}_energy"][-1] == pytest.approx(added, abs=1e-4)
+    assert history[f"{term.name}_energy"][-1] == pytest.approx(added, abs=4e-6)
     assert not history[f"{term.name}_mass"].any()
 
 
@@ -87,7 +87,7 @@ def test_a_pulse_that_is_shorter_than_a_step_is_not_missed():
     flare = mhd.Source(heating=lambda s: 100 * fd.exp(-(((s.time - 0.1234) / 0.001) ** 2)))
     history = mhd.Simulation(uniform(flare)).run(0.3)
     assert history["dt"][1:].min() > 0.01
-    assert history["source_energy"][-1] == pytest.approx(0.1 * math.sqrt(math.pi), rel=1e-3)
+    assert history["source_energy"][-1] == pytest.approx(0.1 * math.sqrt(math.pi), rel=1e-8)
 
 
 def test_constants_and_functions_in_a_source_are_read_at_every_step():
@@ -105,13 +105,13 @@ def test_a_cooling_that_would_overshoot_shortens_the_step():
     sink = mhd.Source(heating=lambda s: fd.conditional(s.pressure > 0.01, -300, 0))
     history = mhd.Simulation(uniform(sink)).run(0.05)
     assert history["rejections"][-1] > 0
-    assert history["min_pressure"][-1] == pytest.approx(0.01, rel=0.5)
+    assert history["min_pressure"][-1] == pytest.approx(0.01, rel=1e-6)
 
 
 def test_a_force_that_switches_is_not_stepped_over():
     brake = mhd.Source(force=lambda s: (fd.conditional(s.velocity[0] > 0, -100, 0), 0, 0))
     history = mhd.Simulation(uniform(brake, velocity=(1, 0, 0))).run(0.02)
-    assert history["momentum_x"][-1] == pytest.approx(0, abs=0.05)
+    assert history["momentum_x"][-1] == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.ranks(1, 3)

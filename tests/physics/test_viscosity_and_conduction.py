@@ -24,7 +24,7 @@ def test_a_shear_decays_at_second_order(shape):
 
 @pytest.mark.slow
 def test_hartmann_flow_stays():
-    assert hartmann_error("interval", 128, from_rest=False, until=1) < 0.01
+    assert hartmann_error("interval", 128, from_rest=False, until=1) < 3.5e-3
 
 
 @pytest.mark.slow
@@ -59,7 +59,7 @@ def test_viscosity_heats_and_never_cools_at_any_stiffness():
     problem = mhd.Problem(mesh, initial=initial, gas=GAS, terms=[mhd.Viscosity(1e4)])
     simulation = advanced(problem, 3, max_dt=1e-3)
     history = simulation.history
-    assert history["rejections"][-1] == 0 and np.ptp(simulation.state.columns[2]) < 1e-6
+    assert history["rejections"][-1] == 0 and np.ptp(simulation.state.columns[2]) < 1e-8
     assert np.abs(history["viscosity_energy"]).max() < 1e-13
 
 
@@ -122,7 +122,7 @@ def test_a_steep_foot_leaves_no_alternating_pressure():
     pressure = mhd.sample(simulation, "pressure", np.arange(4, 45) / 32)
     assert np.abs(np.diff(pressure, 4)).max() / 16 < 1e-4
     assert mhd.sample(simulation, "density", [0.75]) == pytest.approx(
-        pressure[20] / 1.0206, rel=0.02
+        pressure[20] / 1.0206, rel=3e-3
     )
 
 
