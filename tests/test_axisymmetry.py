@@ -179,6 +179,7 @@ def test_a_point_blast_is_round_and_has_sedovs_radius(shape, cells):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @both_shapes
 def test_a_sausage_mode_grows_at_the_linear_rate(shape):
     assert sausage_rate(shape, 32) == pytest.approx(sausage_theory(2 * math.pi), rel=0.1)

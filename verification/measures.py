@@ -12,7 +12,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 import firedrake_mhd as mhd
-from firedrake_mhd.analysis import diagnostics
+from firedrake_mhd.analysis import diagnostics, recovery
 from firedrake_mhd.cases import CASES
 from verification.rst_tables import format_table
 
@@ -51,7 +51,10 @@ def exact_errors(case: Any, simulation: mhd.Simulation, norm: str = "L1") -> np.
     def size(components: Iterable[Any]) -> float:
         return fd.assemble(sum(abs(entry) ** power for entry in components) * dx) ** (1 / power)
 
-    pairs = ((state.velocity, exact.velocity), (state.magnetic_field, exact.magnetic_field))
+    # On hexahedra the element is of first order, and outputs show a field recovered from it.
+    field, _ = recovery.shown_field(state)
+    recovery.update_shown(state, [field])
+    pairs = ((state.velocity, exact.velocity), (field, exact.magnetic_field))
     return np.array(
         [
             size(a[k] - b[k] for k in range(count)) / size(b[k] for k in range(count))

@@ -34,6 +34,7 @@ def test_polytropes_rest_undeclared_and_other_atmospheres_converge(shape):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("declared", [False, True])
 def test_sound_and_gravity_waves_converge(declared):
     for branch in ("sound", "gravity"):
@@ -42,6 +43,7 @@ def test_sound_and_gravity_waves_converge(declared):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("declared", [False, True])
 def test_a_heavy_layer_grows_at_its_rate_from_a_tiny_seed(declared):
     assert seeded_layer_rate(32, "triangle", declared) == pytest.approx(layer_rate(0), rel=0.05)

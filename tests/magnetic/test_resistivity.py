@@ -100,6 +100,7 @@ def test_the_forms_damp_a_stiff_resistivity_as_the_kernels_do():
     assert energy() == pytest.approx(assembled, rel=1e-8)
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("name", "shape"),
     [
@@ -118,6 +119,7 @@ def test_a_turning_field_hardly_overshoots(name, shape):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_vortex_in_3d_is_not_damped_as_a_jump_that_turns_the_field():
     case = CASES["guide-vortex"](cells=40, shape="tetrahedron", guide_field=3)
     damped, undamped = (

@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error:.*(heated smooth flow|false force
 may_heat = pytest.mark.filterwarnings("ignore:.*heated smooth flow")
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("kind", "field"), [slow("triangle", 10), ("triangle", 100), slow("quadrilateral", 100)]
 )
@@ -52,6 +53,7 @@ def test_a_flow_along_a_twisted_field_of_100_converges_and_bears_one_of_1000(kin
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 def test_noise_does_not_grow_on_an_unevenly_twisted_field(kind):
     mesh = periodic_square(kind, 32)
@@ -107,6 +109,7 @@ def test_a_strong_jump_draws_no_warning_of_heat_or_of_a_false_force():
     assert simulation.history["artificial_heating"][-1] > 0
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize("name", ["orszag-tang", slow("blast"), slow("rotor")])
 def test_shocks_draw_no_warning_of_heat_and_show_in_the_resistivity(name):
     simulation = measures.solve(CASES[name](cells=48))
@@ -115,6 +118,7 @@ def test_shocks_draw_no_warning_of_heat_and_show_in_the_resistivity(name):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_ring_of_gas_circles_in_any_field():
     weak, *strong = (steady_fields.ring(8, field, until=0.5).velocity for field in (1, 100, 1000))
     assert max(strong) < 1.5 * weak < 0.05
@@ -126,6 +130,7 @@ def test_a_current_free_field_rests_with_nothing_declared():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 def test_a_sheared_field_does_not_burn(kind):
     assert abs(steady_fields.sheared_field(kind, 32, 100).heat) < 1e-4
@@ -142,6 +147,7 @@ def test_noise_that_grows_on_a_sheared_field_draws_one_warning():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_noise_does_not_grow_on_a_sheared_field_on_quadrilaterals():
     problem = steady_fields.sheared_problem("quadrilateral", 16, 1000, noise=1e-3)
     energy = mhd.Simulation(problem).run(1)["kinetic_energy"]
@@ -154,6 +160,7 @@ def test_a_uniform_field_at_rest_costs_no_steps():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @may_heat
 @pytest.mark.parametrize("guide", [0, 3, 10])
 def test_a_pinch_keeps_its_current(guide):

@@ -22,6 +22,7 @@ def stirred(mesh, *terms):
     return mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=sides, terms=terms)
 
 
+@pytest.mark.optimised
 @every_shape(quick=["interval"])
 def test_an_isothermal_shock_tube_converges_to_its_exact_solution(shape):
     errors = [tube_error(shape, n) for n in (100, 200, 400)]

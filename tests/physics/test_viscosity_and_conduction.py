@@ -76,6 +76,7 @@ def test_spitzers_front_is_right_at_a_hundred_times_the_explicit_limit(shape):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
 def test_heat_stays_on_circular_field_lines(shape):
     _, found = ring(shape, 100)
