@@ -31,7 +31,7 @@ def test_the_vortex_matches_the_papers_tables(strength, level, request):
     simulation = measures.solve(case, cfl=0.1)
     errors = np.transpose([measures.exact_errors(case, simulation, norm) for norm in ("L1", "L2")])
     assert np.all(errors.ravel() <= 1.15 * np.array(paper_tables.VORTEX[strength][level]))
-    assert_positive(simulation, rejections=999)
+    assert_positive(simulation, rejections=0)
 
 
 @pytest.mark.slow

@@ -194,5 +194,5 @@ def test_hard_cases_finish_positive_with_closed_budgets(name, parameters):
     drifts = measures.drifts(simulation)
     assert simulation.time == case.until
     assert simulation.problem.mesh.geometric_dimension == SHAPES[case.shape]
-    assert_positive(simulation, rejections=999)
+    assert_positive(simulation, rejections=0)
     assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10 and drifts["divergence"] < 1e-10

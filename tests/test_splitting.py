@@ -93,7 +93,7 @@ def test_the_cfl_bound_is_checked_within_the_step():
     # The Lorentz force speeds a cold gas up between the two halves.
     cold = measures.solve(CASES["brio-wu"](cells=100, pressure_scale=1e-4), max_change=None)
     assert cold.history["rejections"][-1] > 0
-    assert_positive(cold, rejections=999)
+    assert_positive(cold, rejections=6)
 
 
 def test_a_failed_solve_is_retried_with_a_smaller_step():

@@ -59,7 +59,7 @@ def test_budgets_close_and_reversed_flow_stays_positive(shape, components, optio
     simulation = advanced(swirl_problem(shape, components, boundaries), 25)
     history, drifts = simulation.history, measures.drifts(simulation)
     assert abs(history["boundary_mass"][-1]) > 6e-3 and history["min_pressure"].min() > 0.25
-    assert_positive(simulation, rejections=999)
+    assert_positive(simulation, rejections=0)
     assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10 and drifts["divergence"] < 1e-10
 
 
@@ -207,9 +207,9 @@ def test_a_gas_that_rushes_in_through_an_outflow_stays_positive():
     problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Outflow())
     simulation = mhd.Simulation(problem)
     history = simulation.run(2)
-    assert_positive(simulation, rejections=999)
+    assert_positive(simulation, rejections=0)
     assert measures.drifts(simulation)["mass"] < 1e-12
-    assert history["kinetic_energy"][-1] < 0.2 * history["kinetic_energy"].max()
+    assert history["kinetic_energy"][-1] < 0.03 * history["kinetic_energy"].max()
 
 
 def drawn_in(speed):

@@ -125,7 +125,7 @@ def test_rough_states_stay_admissible_under_strong_gravity(shape, declared):
         problem = dataclasses.replace(problem, gravity=(-1e3, -1e3), equilibrium=rest)
         simulation = advanced(problem, 30)
         drifts = measures.drifts(simulation)
-        assert_positive(simulation, rejections=999)
+        assert_positive(simulation, rejections=15 if declared else 4)
         assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10
 
 

@@ -20,7 +20,7 @@ def test_rough_states_over_twelve_orders_stay_admissible(shape, viscosity):
         problem = rough_problem(shape, seed, 12, mhd.IdealGas(gamma=gamma), field=0.1 * (seed % 2))
         simulation = advanced(problem, 15, euler=mhd.GraphViscosity(viscosity=viscosity))
         drifts = measures.drifts(simulation)
-        assert_positive(simulation, rejections=999)
+        assert_positive(simulation, rejections=2)
         assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10
 
 
@@ -31,7 +31,7 @@ def test_a_rough_covolume_gas_stays_below_its_densest():
     for _ in range(60):
         simulation.step()
         assert simulation.state.density.dat.data_ro.max() < 1 / 0.99
-    assert_positive(simulation, rejections=999)
+    assert_positive(simulation, rejections=10)
 
 
 @pytest.mark.parametrize("euler", [{"viscosity": "first-order"}, {"relaxation": 0}])

@@ -59,7 +59,7 @@ def test_demo_runs(demo, tmp_path, monkeypatch):
         return
     simulation = names["simulation"]
     assert simulation.steps > 0
-    assert_positive(simulation, rejections=999)
+    assert_positive(simulation, rejections=0)
     assert measures.drifts(simulation)["energy"] < 1e-9
 
 

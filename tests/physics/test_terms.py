@@ -121,7 +121,7 @@ def test_a_term_that_empties_the_gas_ends_the_run_with_its_name_and_place(keywor
     simulation = mhd.Simulation(uniform(mhd.Source(**rate, name="drain")))
     with pytest.raises(mhd.SolverError, match=rf"'drain' takes the {quantity} .* at \(0.25\)"):
         simulation.run(1)
-    assert_positive(simulation, rejections=999)
+    assert_positive(simulation, rejections=30)
 
 
 @pytest.mark.ranks(1, 3)

@@ -41,8 +41,8 @@ def test_a_refinement_keeps_the_mass_and_the_run_goes_on(shape):
     assert abs(after["remesh_energy"]) < 0.05 * before["magnetic_energy"]
     history = second.run(0.1)
     assert max(measures.drifts(second).values()) < 1e-9 and len(history["time"]) == second.steps + 1
-    assert_positive(second, rejections=999)
-    assert history["source_energy"][-1] == pytest.approx(0.05, rel=0.1)
+    assert_positive(second, rejections=0)
+    assert history["source_energy"][-1] == pytest.approx(0.05, rel=0.06)
 
 
 @pytest.mark.slow
@@ -52,7 +52,7 @@ def test_a_finer_disc_bulges_out_and_stays_positive_and_free_of_divergence():
     first.run(0.05)
     second = first.remeshed(fd.UnitDiskMesh(4))
     history = second.run(0.1)
-    assert_positive(second, rejections=999)
+    assert_positive(second, rejections=0)
     assert 0 < history["remesh_mass"][-1] < 0.05
     assert max(measures.drifts(second).values()) < 1e-9
     with pytest.raises(mhd.SetupError, match="reaches beyond the old one"):
