@@ -170,6 +170,7 @@ def test_units_do_not_matter(viscosity):
     np.testing.assert_allclose(in_code_units(1e-7, 1e4, 1e-5, 50), code, atol=1e-7)
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("name", "parameters"),
     [
@@ -193,5 +194,5 @@ def test_hard_cases_finish_positive_with_closed_budgets(name, parameters):
     drifts = measures.drifts(simulation)
     assert simulation.time == case.until
     assert simulation.problem.mesh.geometric_dimension == SHAPES[case.shape]
-    assert_positive(simulation, rejections=999)
+    assert_positive(simulation, rejections=0)
     assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10 and drifts["divergence"] < 1e-10

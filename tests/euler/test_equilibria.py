@@ -34,6 +34,7 @@ def test_polytropes_rest_undeclared_and_other_atmospheres_converge(shape):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("declared", [False, True])
 def test_sound_and_gravity_waves_converge(declared):
     for branch in ("sound", "gravity"):
@@ -42,6 +43,7 @@ def test_sound_and_gravity_waves_converge(declared):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("declared", [False, True])
 def test_a_heavy_layer_grows_at_its_rate_from_a_tiny_seed(declared):
     assert seeded_layer_rate(32, "triangle", declared) == pytest.approx(layer_rate(0), rel=0.05)
@@ -123,7 +125,7 @@ def test_rough_states_stay_admissible_under_strong_gravity(shape, declared):
         problem = dataclasses.replace(problem, gravity=(-1e3, -1e3), equilibrium=rest)
         simulation = advanced(problem, 30)
         drifts = measures.drifts(simulation)
-        assert_positive(simulation, rejections=999)
+        assert_positive(simulation, rejections=15 if declared else 4)
         assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10
 
 
@@ -146,7 +148,7 @@ class Wrapper(Meddler):
         self.stepper.take_forces()
 
 
-@pytest.mark.parametrize("declared", [False, True])
+@pytest.mark.parametrize("declared", [False, slow(True)])
 def test_a_wrapper_of_the_built_in_solver_that_passes_the_forces_on_holds_an_atmosphere(declared):
     mesh = column("interval", 16, 10, irregular=True)
     rest, gravity = atmosphere(mesh, "warming" if declared else "isothermal")
@@ -160,7 +162,7 @@ def test_a_wrapper_of_the_built_in_solver_that_passes_the_forces_on_holds_an_atm
     assert (
         speed(dataclasses.replace(problem, equilibrium=rest if declared else None), Wrapper) < 1e-13
     )
-    assert speed(problem, Meddler) > 1e-3
+    assert speed(problem, Meddler) > 0.1
 
 
 @pytest.mark.ranks(1, slow(2))

@@ -20,7 +20,7 @@ def test_rough_states_over_twelve_orders_stay_admissible(shape, viscosity):
         problem = rough_problem(shape, seed, 12, mhd.IdealGas(gamma=gamma), field=0.1 * (seed % 2))
         simulation = advanced(problem, 15, euler=mhd.GraphViscosity(viscosity=viscosity))
         drifts = measures.drifts(simulation)
-        assert_positive(simulation, rejections=999)
+        assert_positive(simulation, rejections=2)
         assert drifts["mass"] < 1e-12 and drifts["energy"] < 1e-10
 
 
@@ -31,7 +31,7 @@ def test_a_rough_covolume_gas_stays_below_its_densest():
     for _ in range(60):
         simulation.step()
         assert simulation.state.density.dat.data_ro.max() < 1 / 0.99
-    assert_positive(simulation, rejections=999)
+    assert_positive(simulation, rejections=10)
 
 
 @pytest.mark.parametrize("euler", [{"viscosity": "first-order"}, {"relaxation": 0}])
@@ -81,7 +81,7 @@ def test_a_smooth_extremum_is_carried_at_second_order_in_the_maximum_norm(viscos
         start = simulation.state.density.dat.data_ro.copy()
         simulation.run(0.25)
         errors.append(np.abs(simulation.state.density.dat.data_ro - start).max())
-    assert errors[-1] < 1e-4 and measures.order(sizes, errors) > 1.8
+    assert errors[-1] < 5e-6 and measures.order(sizes, errors) > 1.8
 
 
 @pytest.mark.parametrize("components", [2, slow(3)])
@@ -128,6 +128,7 @@ def test_a_round_cloud_expands_below_the_escape_speed_on_an_irregular_mesh():
     assert 2 < largest(np.linalg.norm(simulation.state.velocity.dat.data_ro, axis=1)) < 3.87
 
 
+@pytest.mark.slow
 def test_tenuous_gas_that_a_field_ties_to_a_dense_one_stays_cool():
     mesh, gas = fd.UnitIntervalMesh(100), mhd.IdealGas(gamma=5 / 3)
     distance = fd.SpatialCoordinate(mesh)[0] - 0.505

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from tests.marks import every_shape, slow
+from tests.marks import PLAIN_AND_EXTRUDED, every_shape, slow
 from tests.problems import Meddler, largest, small_mesh, swirl
 from verification import measures, nodal_values
 from verification.gas import GAS
@@ -27,7 +27,7 @@ def blast(shape, **keywords):
 
 
 @pytest.mark.ranks(1, 3)
-@every_shape(quick=["interval", "triangle"])
+@every_shape(quick=["interval", "triangle"], parallel=PLAIN_AND_EXTRUDED)
 def test_tracers_keep_bounds_constants_and_mass_and_leave_the_flow_alone(shape):
     problem = blast(shape)
     simulation, plain = mhd.Simulation(dyed(problem)), mhd.Simulation(problem)
@@ -38,7 +38,7 @@ def test_tracers_keep_bounds_constants_and_mass_and_leave_the_flow_alone(shape):
     assert largest(np.array(simulation.state.columns) - plain.state.columns) < 1e-7
 
 
-@pytest.mark.parametrize("viscosity", ["first-order", "entropy"])
+@pytest.mark.parametrize("viscosity", ["first-order", slow("entropy")])
 def test_tracers_keep_bounds_constants_and_mass_with_gravity_and_the_other_viscosities(viscosity):
     problem = dyed(blast("interval", gravity=(-3, 0, 0)))
     simulation = mhd.Simulation(problem, euler=mhd.GraphViscosity(viscosity=viscosity))
@@ -62,8 +62,8 @@ def pipe(entering, terms=(), speed=3):
 def test_an_inflow_brings_the_tracers_that_it_names():
     simulation = mhd.Simulation(pipe(lambda t: {"new": t}))
     history = simulation.run(0.5)
-    assert mhd.sample(simulation, "new", [0.3, 0.9]) == pytest.approx([0.4, 0.2], abs=1e-3)
-    assert history["new_added"][-1] == pytest.approx(2 / 3, rel=1e-3)
+    assert mhd.sample(simulation, "new", [0.3, 0.9]) == pytest.approx([0.4, 0.2], abs=7e-5)
+    assert history["new_added"][-1] == pytest.approx(2 / 3, rel=7e-6)
     assert history["old_total"][-1] < 1e-9
     assert max(measures.drifts(simulation).values()) < 1e-12
 
@@ -75,7 +75,7 @@ def test_gas_that_enters_through_an_outflow_has_the_initial_tracers_of_that_plac
     problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Outflow())
     simulation = mhd.Simulation(problem)
     simulation.run(0.5)
-    assert mhd.sample(simulation, "dye", [0.2, 0.8]) == pytest.approx([1.4, 2], abs=5e-3)
+    assert mhd.sample(simulation, "dye", [0.2, 0.8]) == pytest.approx([1.4, 2], abs=2.5e-4)
     assert measures.drifts(simulation)["tracer dye"] < 1e-13
 
 

@@ -100,6 +100,7 @@ def test_the_forms_damp_a_stiff_resistivity_as_the_kernels_do():
     assert energy() == pytest.approx(assembled, rel=1e-8)
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("name", "shape"),
     [
@@ -118,6 +119,7 @@ def test_a_turning_field_hardly_overshoots(name, shape):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_vortex_in_3d_is_not_damped_as_a_jump_that_turns_the_field():
     case = CASES["guide-vortex"](cells=40, shape="tetrahedron", guide_field=3)
     damped, undamped = (
@@ -143,4 +145,4 @@ def test_joule_heat_goes_where_the_resistivity_is():
     simulation = mhd.Simulation(problem)
     simulation.run(1e-3)
     heating = 2 / 3 * 2 * resistivity * (0.2 * np.pi) ** 2 * 1e-3
-    assert fd.norm(simulation.state.pressure - 1 - heating) < 0.01 * fd.norm(heating)
+    assert fd.norm(simulation.state.pressure - 1 - heating) < 1.5e-3 * fd.norm(heating)

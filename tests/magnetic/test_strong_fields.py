@@ -19,8 +19,9 @@ pytestmark = pytest.mark.filterwarnings("error:.*(heated smooth flow|false force
 may_heat = pytest.mark.filterwarnings("ignore:.*heated smooth flow")
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize(
-    ("kind", "field"), [("triangle", 10), ("triangle", 100), slow("quadrilateral", 100)]
+    ("kind", "field"), [slow("triangle", 10), ("triangle", 100), slow("quadrilateral", 100)]
 )
 def test_a_flow_along_a_twisted_field_is_steady(kind, field):
     velocity, heat, simulation = twisted_cell(kind, 32, field)
@@ -30,6 +31,7 @@ def test_a_flow_along_a_twisted_field_is_steady(kind, field):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 def test_a_flow_along_a_twisted_field_of_10_converges(kind, request):
     if kind == "triangle":
@@ -41,6 +43,7 @@ def test_a_flow_along_a_twisted_field_of_10_converges(kind, request):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 def test_a_flow_along_a_twisted_field_of_100_converges_and_bears_one_of_1000(kind):
     errors = [twisted_cell(kind, cells, 100).velocity for cells in (32, 64)]
@@ -50,6 +53,7 @@ def test_a_flow_along_a_twisted_field_of_100_converges_and_bears_one_of_1000(kin
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 def test_noise_does_not_grow_on_an_unevenly_twisted_field(kind):
     mesh = periodic_square(kind, 32)
@@ -66,11 +70,12 @@ def test_noise_does_not_grow_on_an_unevenly_twisted_field(kind):
 @pytest.mark.ranks(1, slow(2))
 def test_a_declared_twisted_field_keeps_its_flow_on_an_irregular_mesh():
     velocity, heat, simulation = twisted_cell("jittered", 32, 100, declared=True)
-    assert velocity < 5e-2 and abs(heat) < 1e-3
+    assert velocity < 1e-2 and abs(heat) < 1e-5
     assert_conserved(simulation)
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["jittered", "gmsh"])
 def test_the_flow_along_a_declared_twisted_field_gains_from_a_finer_irregular_mesh(kind):
     coarse, fine = (twisted_cell(kind, cells, 100, declared=True).velocity for cells in (32, 64))
@@ -87,7 +92,7 @@ def test_heat_in_smooth_flow_draws_one_warning_and_is_in_the_history():
     history = simulation.history
     assert heat > 0.01 and np.all(np.diff(history["artificial_heating"]) > 0)
     booked = history["artificial_heating"][-1] / history["internal_energy"][0]
-    assert booked == pytest.approx(heat, rel=0.1)
+    assert booked == pytest.approx(heat, rel=7e-4)
 
 
 @pytest.mark.ranks(1, slow(2))
@@ -104,6 +109,7 @@ def test_a_strong_jump_draws_no_warning_of_heat_or_of_a_false_force():
     assert simulation.history["artificial_heating"][-1] > 0
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize("name", ["orszag-tang", slow("blast"), slow("rotor")])
 def test_shocks_draw_no_warning_of_heat_and_show_in_the_resistivity(name):
     simulation = measures.solve(CASES[name](cells=48))
@@ -112,6 +118,7 @@ def test_shocks_draw_no_warning_of_heat_and_show_in_the_resistivity(name):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_ring_of_gas_circles_in_any_field():
     weak, *strong = (steady_fields.ring(8, field, until=0.5).velocity for field in (1, 100, 1000))
     assert max(strong) < 1.5 * weak < 0.05
@@ -122,7 +129,9 @@ def test_a_current_free_field_rests_with_nothing_declared():
     assert steady_fields.ring(6, 1000, speed=0, until=0.3).velocity < 1e-6
 
 
-@pytest.mark.parametrize("kind", ["triangle", slow("quadrilateral")])
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 def test_a_sheared_field_does_not_burn(kind):
     assert abs(steady_fields.sheared_field(kind, 32, 100).heat) < 1e-4
 
@@ -138,6 +147,7 @@ def test_noise_that_grows_on_a_sheared_field_draws_one_warning():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_noise_does_not_grow_on_a_sheared_field_on_quadrilaterals():
     problem = steady_fields.sheared_problem("quadrilateral", 16, 1000, noise=1e-3)
     energy = mhd.Simulation(problem).run(1)["kinetic_energy"]
@@ -150,6 +160,7 @@ def test_a_uniform_field_at_rest_costs_no_steps():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @may_heat
 @pytest.mark.parametrize("guide", [0, 3, 10])
 def test_a_pinch_keeps_its_current(guide):
@@ -164,6 +175,7 @@ def test_a_declared_pinch_keeps_all_of_its_current(shape):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_sheet_in_a_guide_field_tears_at_the_linear_rate():
     rate = tearing.growth_rate("triangle", 48, 3e-3, until=40)
     assert rate == pytest.approx(tearing.linear_rate(3e-3, until=40), rel=0.1)
@@ -188,7 +200,8 @@ def test_a_wave_on_a_declared_field_is_the_wave_on_any_other():
     assert largest(tiny - plain) < 0.05 * largest(plain)
 
 
-@pytest.mark.ranks(1, slow(2))
+@pytest.mark.slow
+@pytest.mark.ranks(1, 2)
 def test_the_forms_take_the_same_steps_in_a_strong_field():
     def velocity(**options):
         case = CASES["twisted-cell"]()
@@ -196,4 +209,4 @@ def test_the_forms_take_the_same_steps_in_a_strong_field():
 
     mesh = periodic_square("triangle", 16)
     assembled = velocity(solver_parameters={"ksp_type": "preonly", "pc_type": "lu"})
-    assert largest(velocity() - assembled) < 1e-5
+    assert largest(velocity() - assembled) < 1e-7

@@ -42,7 +42,7 @@ def test_demo_checks_its_answer_and_uses_the_public_interface_only(demo):
 
 @pytest.mark.parametrize(
     "demo",
-    [demo if demo.stem[:2] in ("01", "12") else slow(demo) for demo in DEMOS],
+    [demo if demo.stem[:2] == "01" else slow(demo) for demo in DEMOS],
     ids=lambda demo: demo.stem,
 )
 def test_demo_runs(demo, tmp_path, monkeypatch):
@@ -59,7 +59,7 @@ def test_demo_runs(demo, tmp_path, monkeypatch):
         return
     simulation = names["simulation"]
     assert simulation.steps > 0
-    assert_positive(simulation, rejections=999)
+    assert_positive(simulation, rejections=0)
     assert measures.drifts(simulation)["energy"] < 1e-9
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from tests.checks import assert_positive
-from tests.marks import every_shape
+from tests.marks import PLAIN_AND_EXTRUDED, every_shape
 from tests.problems import Meddler, advanced, largest, swirl_problem
 from verification import measures
 from verification.gas import GAS
@@ -44,12 +44,13 @@ def converge(shape, terms):
 def test_a_force_and_a_heating_each_converge_at_second_order(term):
     history = converge("interval", [term])
     added = math.sin(4 * UNTIL) / 2 if term is HEATING else 0
-    assert history[f"{term.name}_energy"][-1] == pytest.approx(added, abs=1e-4)
+    assert history[f"{term.name}_energy"][-1] == pytest.approx(added, abs=4e-6)
     assert not history[f"{term.name}_mass"].any()
 
 
+@pytest.mark.slow
 @pytest.mark.ranks(1, 3)
-@every_shape(quick=["triangle"])
+@every_shape(parallel=PLAIN_AND_EXTRUDED)
 def test_a_force_and_a_heating_converge_together_and_go_on_from_a_checkpoint(shape, shared_path):
     converge(shape, BOTH)
     first = mhd.Simulation(layers_problem(strip(shape, 24), BOTH))
@@ -86,7 +87,7 @@ def test_a_pulse_that_is_shorter_than_a_step_is_not_missed():
     flare = mhd.Source(heating=lambda s: 100 * fd.exp(-(((s.time - 0.1234) / 0.001) ** 2)))
     history = mhd.Simulation(uniform(flare)).run(0.3)
     assert history["dt"][1:].min() > 0.01
-    assert history["source_energy"][-1] == pytest.approx(0.1 * math.sqrt(math.pi), rel=1e-3)
+    assert history["source_energy"][-1] == pytest.approx(0.1 * math.sqrt(math.pi), rel=1e-8)
 
 
 def test_constants_and_functions_in_a_source_are_read_at_every_step():
@@ -104,13 +105,13 @@ def test_a_cooling_that_would_overshoot_shortens_the_step():
     sink = mhd.Source(heating=lambda s: fd.conditional(s.pressure > 0.01, -300, 0))
     history = mhd.Simulation(uniform(sink)).run(0.05)
     assert history["rejections"][-1] > 0
-    assert history["min_pressure"][-1] == pytest.approx(0.01, rel=0.5)
+    assert history["min_pressure"][-1] == pytest.approx(0.01, rel=1e-6)
 
 
 def test_a_force_that_switches_is_not_stepped_over():
     brake = mhd.Source(force=lambda s: (fd.conditional(s.velocity[0] > 0, -100, 0), 0, 0))
     history = mhd.Simulation(uniform(brake, velocity=(1, 0, 0))).run(0.02)
-    assert history["momentum_x"][-1] == pytest.approx(0, abs=0.05)
+    assert history["momentum_x"][-1] == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.ranks(1, 3)
@@ -120,7 +121,7 @@ def test_a_term_that_empties_the_gas_ends_the_run_with_its_name_and_place(keywor
     simulation = mhd.Simulation(uniform(mhd.Source(**rate, name="drain")))
     with pytest.raises(mhd.SolverError, match=rf"'drain' takes the {quantity} .* at \(0.25\)"):
         simulation.run(1)
-    assert_positive(simulation, rejections=999)
+    assert_positive(simulation, rejections=30)
 
 
 @pytest.mark.ranks(1, 3)
