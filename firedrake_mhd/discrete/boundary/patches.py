@@ -23,8 +23,6 @@ class Patch:
         name: The condition's, for messages.
         gas, field, precedence: Its rules.
         facets: Which of this rank's boundary facets belong to it.
-        ids: The ids that were given to it.
-        takes_rest: Whether it also has every facet that is in no patch's `ids`.
     """
 
     name: str
@@ -32,8 +30,6 @@ class Patch:
     field: FieldRule
     precedence: float
     facets: np.ndarray
-    ids: tuple[int | str, ...]
-    takes_rest: bool
 
     @property
     def is_wall(self) -> bool:
@@ -89,11 +85,11 @@ def resolve(mesh: Any, facets: BoundaryFacets, boundaries: Any) -> list[Patch]:
             'add one to `boundaries`, or cover the rest with the key "default"'
         )
     refuse_if_any(mesh.comm, complaint)
-    patches = [_patch(conditions[number], owner == number, found) for number, found in ids.items()]
+    patches = [_patch(conditions[number], owner == number) for number in ids]
     return sorted((p for p in patches if facets.exists(p.facets)), key=lambda p: p.precedence)
 
 
-def _patch(condition: BoundaryCondition, flags: np.ndarray, markers: list[int | str]) -> Patch:
+def _patch(condition: BoundaryCondition, flags: np.ndarray) -> Patch:
     name = type(condition).__name__
     gas = condition.gas_rule()
     field = condition.field_rule()
@@ -101,8 +97,7 @@ def _patch(condition: BoundaryCondition, flags: np.ndarray, markers: list[int | 
         if not isinstance(rule, kind):
             raise SetupError(f"{name}.{method} must return a {kind.__name__}, not {rule!r:.60}")
     precedence = checked_number(f"{name}.precedence", condition.precedence)
-    ids = tuple(marker for marker in markers if marker != "default")
-    patch = Patch(name, gas, field, precedence, flags, ids, "default" in markers)
+    patch = Patch(name, gas, field, precedence, flags)
     if gas.open and field.kind != "carried":
         raise SetupError(f'{name} is open to the gas, and is stable only with a "carried" field')
     if patch.is_wall and field.kind == "carried":

@@ -13,6 +13,7 @@ import ufl
 from ...discrete.boundary.nodes import BoundaryNodes
 from ...discrete.boundary.patches import Patch
 from ...discrete.spaces import FieldSpaces
+from ...errors import SetupError
 
 # By the mesh's dimension: bounds for the spectrum of a facet's mass matrix over its diagonal.
 _SPECTRA = {2: (0.45, 1.5), 3: (0.25, 2.25)}
@@ -44,12 +45,31 @@ def patch_measure(spaces: FieldSpaces, boundary: BoundaryNodes, patch: Patch) ->
         cap = {"bottom": fd.ds_b, "top": fd.ds_t}.get(str(marker))
         return cap(degree=degree) if cap else sides(marker, degree=degree)
 
-    weighted = spaces.cells.geometry.weighted
-    if not patch.takes_rest:
-        return weighted(_SignedMeasures([(1, of(marker)) for marker in set(patch.ids)]))
-    others = {m for other in boundary.patches if other is not patch for m in other.ids}
-    whole = [(1, side) for side in _all_sides(spaces, boundary)]
-    return weighted(_SignedMeasures([*whole, *((-1, of(m)) for m in others)]))
+    if (ids := _tiling_ids(spaces, boundary, patch.facets)) is not None:
+        terms = [(1, of(marker)) for marker in ids]
+    elif (ids := _tiling_ids(spaces, boundary, ~patch.facets)) is not None:
+        terms = [(1, side) for side in _all_sides(spaces, boundary)]
+        terms += [(-1, of(marker)) for marker in ids]
+    else:
+        raise SetupError(
+            f"the field's terms on {patch.name} cannot be integrated, since the mesh's boundary "
+            "groups overlap in part there. Give it groups that share no facet"
+        )
+    return spaces.cells.geometry.weighted(_SignedMeasures(terms))
+
+
+def _tiling_ids(
+    spaces: FieldSpaces, boundary: BoundaryNodes, flags: np.ndarray
+) -> list[int | str] | None:
+    """Ids that have each flagged facet once, or None. A facet can have no id, or several."""
+    facets = boundary.facets
+    sizes = {m: spaces.cells.comm.allreduce(int(has.sum())) for m, has in facets.tagged.items()}
+    ids, left = [], flags.copy()
+    for marker in sorted(sizes, key=sizes.__getitem__, reverse=True):
+        if sizes[marker] and not facets.exists(facets.tagged[marker] & ~left):
+            ids.append(marker)
+            left &= ~facets.tagged[marker]
+    return None if facets.exists(left) else ids
 
 
 def _all_sides(spaces: FieldSpaces, boundary: BoundaryNodes) -> list[ufl.Measure]:
