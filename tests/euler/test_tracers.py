@@ -58,7 +58,7 @@ def pipe(entering, terms=(), speed=3):
     return mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=sides, terms=terms)
 
 
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 def test_an_inflow_brings_the_tracers_that_it_names():
     simulation = mhd.Simulation(pipe(lambda t: {"new": t}))
     history = simulation.run(0.5)

@@ -11,13 +11,22 @@ import pytest
 
 import firedrake_mhd as mhd
 from tests.checks import assert_positive
-from tests.marks import slow
 from verification import measures
 
 FOLDER = Path(__file__).resolve().parents[2] / "demos"
 DEMOS = sorted(FOLDER.glob("*.py"))
 QUICK = {"MHD_QUICK": "1"}
+LONG = range(13, 18)  # The demos that take longer to run than to compile.
 every_demo = pytest.mark.parametrize("demo", DEMOS, ids=lambda demo: demo.stem)
+
+
+def marked(demo):
+    number = int(demo.stem[:2])
+    marks = [pytest.mark.slow] * (number != 1) + [pytest.mark.optimised] * (number in LONG)
+    return pytest.param(demo, marks=marks, id=demo.stem)
+
+
+running_every_demo = pytest.mark.parametrize("demo", [marked(demo) for demo in DEMOS])
 
 
 def assert_drew_pictures(folder):
@@ -40,11 +49,7 @@ def test_demo_checks_its_answer_and_uses_the_public_interface_only(demo):
     assert not [name for name in attributes if re.match("_[^_]", name)]
 
 
-@pytest.mark.parametrize(
-    "demo",
-    [demo if demo.stem[:2] == "01" else slow(demo) for demo in DEMOS],
-    ids=lambda demo: demo.stem,
-)
+@running_every_demo
 def test_demo_runs(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MHD_QUICK", "1")
@@ -64,7 +69,7 @@ def test_demo_runs(demo, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@every_demo
+@running_every_demo
 def test_demo_runs_under_mpiexec_with_petsc_options(demo, launch, tmp_path):
     options = ("-ksp_type", "tfqmr", "-snes_view")
     result = launch(sys.executable, demo, *options, ranks=2, cwd=tmp_path, env=QUICK, timeout=600)

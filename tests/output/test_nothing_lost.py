@@ -16,7 +16,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.support.files import on_first_rank
-from tests.marks import cases
+from tests.marks import cases, slow
 from tests.output import run_legs
 from tests.output.run_legs import census, check_one_run, checkpoint_history, outputs, started
 
@@ -150,7 +150,7 @@ def killed_at(operation, folder, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:kept")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 @cases("seed", range(6), quick=[1])
 def test_no_sequence_of_stops_kills_and_branches_loses_a_result(seed, shared_path, monkeypatch):
     def stop(simulation):
@@ -284,7 +284,7 @@ def edit(path, change):
 
 
 @pytest.mark.filterwarnings("ignore:kept", "ignore:.*has gone")
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 @pytest.mark.parametrize(
     "name", ["folder", "flow.pvd", "flow", "history.csv", "frames.h5", "state.h5"]
 )
