@@ -114,7 +114,7 @@ def test_a_rank_with_no_cells_runs_writes_and_restarts(shared_path):
     history = restarted.run(0.2, outputs=outputs)
     assert np.ptp(history["total_energy"]) < 1e-9
     assert mhd.sample(restarted, "density", [(0.3, 0.4)])[0] > 0
-    assert mhd.error_norms(restarted, STILL)["density"]["L1"] < 0.5
+    assert mhd.error_norms(restarted, STILL)["density"]["L1"] < 1e-12
     mhd.plot_fields(restarted, "density", path=shared_path / "a.png", field_lines=3)
     mhd.plot_fields(restarted, "density", path=shared_path / "b.png", plane=("y", 0.5))
     assert len(list(shared_path.glob("*.png"))) == 2

@@ -289,5 +289,5 @@ def test_a_wall_drives_an_alfven_wave_and_its_work_is_booked(shape):
     assert measures.order((32, 64), [driven_error(run) for run in runs]) > 1.8
     history = runs[1].history
     area = history["mass"][0] / 2
-    assert history["boundary_energy"][-1] == pytest.approx(3e-6 * 35 / 128 * area, rel=0.01)
+    assert history["boundary_energy"][-1] == pytest.approx(3e-6 * 35 / 128 * area, rel=2.5e-3)
     assert max(measures.drifts(runs[1]).values()) < 1e-10

@@ -52,7 +52,7 @@ def test_a_fast_cooling_stays_in_balance_with_a_heating():
 @pytest.mark.parametrize("conductivity", [0, slow(0.03)])
 def test_a_thermal_instability_grows_at_fields_rate(conductivity):
     rate, theory = thermal_instability("interval", 32, conductivity)
-    assert theory > 0.2 and rate == pytest.approx(theory, rel=0.05)
+    assert theory > 0.2 and rate == pytest.approx(theory, rel=8e-3)
 
 
 @pytest.mark.parametrize(

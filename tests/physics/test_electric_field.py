@@ -33,7 +33,7 @@ def test_a_pulse_from_its_far_tail_on_makes_the_field_of_faradays_law(shape):
         assert amplitude == pytest.approx(2e-4 * math.pi**1.5, rel=0.01)
         assert history["rejections"][-1] == 0 and history["weak_divergence"].max() < 1e-9
         assert history["electric_field_work"][-1] == pytest.approx(
-            history["magnetic_energy"][-1], rel=1e-3
+            history["magnetic_energy"][-1], rel=1e-6
         )
 
 
