@@ -118,8 +118,10 @@ def _rank_count(item):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    items[:] = [i for i in items if _rank_count(i) == 1 or not i.get_closest_marker("one_rank")]
+def pytest_collection_modifyitems(config, items):
+    spared = {i for i in items if _rank_count(i) > 1 and i.get_closest_marker("one_rank")}
+    config.hook.pytest_deselected(items=list(spared))
+    items[:] = [item for item in items if item not in spared]
     for item in items:
         if _rank_count(item) > 1:
             item.add_marker("mpi")

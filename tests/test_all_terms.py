@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from tests.marks import every_shape
+from tests.marks import every_shape, slow
 from tests.problems import small_mesh, swirl
 from verification import measures
 from verification.cooling import TABLE
@@ -42,7 +42,7 @@ def everything(mesh):
 
 
 @pytest.mark.filterwarnings("ignore:.*(whistlers|artificial)")
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 @every_shape(quick=["interval"])
 def test_with_all_terms_the_budgets_close_and_a_restart_goes_on_alike(shape, shared_path):
     first = mhd.Simulation(everything(small_mesh(shape)), max_dt=0.01)

@@ -180,7 +180,7 @@ def test_units_do_not_matter(viscosity):
         slow("jet", {"cells": 20, "field": 141.42}),
         ("rotor", {"cells": 32}),
         slow("field-loop", {"cells": 32, "until": 0.3}),
-        ("wind-obstacle", {"cells": 30, "until": 0.3}),
+        slow("wind-obstacle", {"cells": 30, "until": 0.3}),
         slow("harris-sheet", {"cells": 32, "until": 5}),
         slow("blast", {}),
         slow("blast-3d", {}),

@@ -165,6 +165,7 @@ def test_noise_stays_small_for_ten_crossings(shape, number):
     assert seeded_wind(mesh, *WINDS[number], inflow=number % 3 == 0).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_a_field_loop_leaves_with_a_wind_along_two_outflows():
     mesh, wind = fd.UnitSquareMesh(16, 16), mhd.Primitive(density=1, velocity=(2, 0), pressure=1)
     x, y = fd.SpatialCoordinate(mesh)

@@ -67,7 +67,8 @@ def test_noise_does_not_grow_on_an_unevenly_twisted_field(kind):
     assert energy[1:].max() < energy[0]
 
 
-@pytest.mark.ranks(1, slow(2))
+@pytest.mark.slow
+@pytest.mark.ranks(1, 2)
 def test_a_declared_twisted_field_keeps_its_flow_on_an_irregular_mesh():
     velocity, heat, simulation = twisted_cell("jittered", 32, 100, declared=True)
     assert velocity < 1e-2 and abs(heat) < 1e-5
@@ -109,8 +110,9 @@ def test_a_strong_jump_draws_no_warning_of_heat_or_of_a_false_force():
     assert simulation.history["artificial_heating"][-1] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.optimised
-@pytest.mark.parametrize("name", ["orszag-tang", slow("blast"), slow("rotor")])
+@pytest.mark.parametrize("name", ["orszag-tang", "blast", "rotor"])
 def test_shocks_draw_no_warning_of_heat_and_show_in_the_resistivity(name):
     simulation = measures.solve(CASES[name](cells=48))
     values = simulation.state.artificial_resistivity.dat.data_ro

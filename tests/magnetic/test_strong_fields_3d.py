@@ -16,10 +16,10 @@ from verification.stirred_box import stirred_box
 pytestmark = pytest.mark.filterwarnings("error:.*(lock|heated smooth flow|false force|has grown)")
 
 
-@pytest.mark.ranks(1, slow(3))
+@pytest.mark.slow
+@pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize(
-    ("shape", "irregular"),
-    [("hexahedron", False), slow("hexahedron", True), slow("tetrahedron", True)],
+    ("shape", "irregular"), [("hexahedron", False), ("hexahedron", True), ("tetrahedron", True)]
 )
 def test_flow_across_a_strong_field_does_not_lock(shape, irregular):
     run = change(flute_flow(cube(shape, 12, irregular), 100), 0.5)

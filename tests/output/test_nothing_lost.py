@@ -49,7 +49,7 @@ def at_step(step, action):
     return lambda simulation: simulation.steps == step and action()
 
 
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_a_branch_keeps_the_finished_run_whole_and_says_where(shared_path):
     simulation, early = started(), shared_path / "early.h5"
     simulation.run(0.2, outputs=[*outputs(shared_path), mhd.Checkpoint(early)])

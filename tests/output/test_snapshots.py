@@ -11,7 +11,7 @@ import pytest
 from mpi4py import MPI
 
 import firedrake_mhd as mhd
-from tests.marks import cases, every_shape
+from tests.marks import cases, every_shape, slow
 from tests.problems import small_mesh, swirl
 from verification.gas import GAS
 
@@ -37,7 +37,7 @@ def samples(solution):
     return np.column_stack([mhd.sample(solution, name, points) for name in NAMES])
 
 
-@pytest.mark.ranks(1, 3)
+@pytest.mark.ranks(1, slow(3))
 @cases("periodic", [True, False], quick=[True], parallel=[True])
 @every_shape(quick=["triangle"])
 def test_a_frame_has_the_live_samples_on_any_ranks(shape, periodic, shared_path):
