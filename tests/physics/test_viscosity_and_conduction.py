@@ -29,18 +29,18 @@ def test_hartmann_flow_stays():
 
 @pytest.mark.slow
 def test_hartmann_flow_is_reached_from_rest():
-    assert hartmann_error("interval", 128) < 0.01
+    assert hartmann_error("interval", 128) < 3.5e-3
 
 
 @pytest.mark.slow
 def test_a_viscous_shock_has_beckers_profile():
-    assert max(becker_errors("interval", 256)) < 0.02
+    assert max(becker_errors("interval", 256)) < 2e-3
 
 
 @pytest.mark.slow
 @pytest.mark.ranks(1, 3)
 def test_couette_flow_between_cylinders_has_its_exact_profile():
-    assert max(couette_errors(8)) < 0.01
+    assert max(couette_errors(8)) < 1.5e-3
 
 
 @pytest.mark.parametrize("viscosity", [1e-3, 1, 1e3])
