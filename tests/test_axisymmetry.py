@@ -71,7 +71,7 @@ def test_gas_at_rest_seen_from_a_turning_frame_stays_so():
     r = fd.SpatialCoordinate(mesh)[0]
     initial = REST.replace(velocity=(0, 0, -r))
     history = mhd.Simulation(section(mesh, initial, terms=[mhd.Rotation(1)])).run(0.5)
-    assert np.abs(history["momentum_r"]).max() < 5e-3
+    assert np.abs(history["momentum_r"]).max() < 1.5e-3
 
 
 @pytest.mark.slow
@@ -113,7 +113,7 @@ def test_the_hall_term_carries_a_toroidal_field_with_the_electrons():
     before = mhd.sample(simulation, "magnetic_field_theta", (0.5, 0))
     simulation.run(0.002)
     rate = (mhd.sample(simulation, "magnetic_field_theta", (0.5, 0)) - before) / 0.002
-    assert rate == pytest.approx(2e3 * before**2 * 0.2 * math.pi / 0.5, rel=0.03)
+    assert rate == pytest.approx(2e3 * before**2 * 0.2 * math.pi / 0.5, rel=8e-3)
 
 
 def everything(mesh):

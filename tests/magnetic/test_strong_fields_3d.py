@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error:.*(lock|heated smooth flow|false 
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize(
     ("shape", "irregular"), [("hexahedron", False), ("hexahedron", True), ("tetrahedron", True)]
@@ -35,14 +36,16 @@ def test_hexahedra_of_degree_2_lock_and_say_so():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(("shape", "bound"), [("hexahedron", 1e-2), ("tetrahedron", 2e-2)])
 def test_flow_along_a_force_free_field_is_steady(shape, bound):
     run = change(abc_flow(cube(shape, 12), 100), 0.5)
-    assert run.velocity < bound and abs(run.heat) < 1e-4
+    assert run.velocity < bound and abs(run.heat) < 3e-5
     assert_conserved(run.simulation)
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize("shape", ["hexahedron", "tetrahedron"])
 def test_a_declared_field_holds_on_an_irregular_mesh(shape):
