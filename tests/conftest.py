@@ -125,9 +125,6 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if _rank_count(item) > 1:
             item.add_marker("mpi")
-        quick = item.get_closest_marker("slow_except")
-        if quick and not any(item.callspec.id.startswith(start) for start in quick.args):
-            item.add_marker("slow")
 
 
 def _run_under_mpiexec(first):

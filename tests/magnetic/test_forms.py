@@ -14,6 +14,7 @@ from firedrake_mhd.magnetic.coupling.linearisation import Linearisation
 from firedrake_mhd.magnetic.damping import assembled
 from firedrake_mhd.magnetic.measures.form_measures import FormMeasures
 from firedrake_mhd.magnetic.measures.shared import nodal_gas
+from tests.marks import cases, slow
 from tests.problems import OTHER_ELEMENTS, ROWS, advanced, each, largest, small_mesh, swirl
 from verification.gas import GAS
 from verification.meshes import jittered
@@ -115,7 +116,7 @@ def compare_with_forms(shape, components, options, **physics):
     return equations
 
 
-@each([ROWS[5], ROWS[6]])
+@each([slow(*ROWS[5]), ROWS[6]])
 def test_the_kernels_equal_the_forms_between_walls(shape, components, options):
     compare_with_forms(shape, components, options, is_open=False)
 
@@ -174,13 +175,7 @@ def test_the_kernels_equal_the_forms_on_all_elements(shape, components, options)
     compare_with_forms(shape, components, options, strong=True)
 
 
-@pytest.mark.parametrize(
-    "shape",
-    [
-        "interval",
-        *(pytest.param(name, marks=pytest.mark.slow) for name in ("triangle", "hexahedron")),
-    ],
-)
+@cases("shape", ["interval", "triangle", "hexahedron"], quick=["interval"])
 def test_the_kernel_damps_a_rotational_discontinuity_as_the_forms_do(shape, monkeypatch):
     mesh = small_mesh(shape)
     angle = fd.tanh(30 * (fd.SpatialCoordinate(mesh)[0] - 0.45))
@@ -209,7 +204,8 @@ def test_the_kernel_damps_a_rotational_discontinuity_as_the_forms_do(shape, monk
     ("shape", "components", "is_open"),
     [
         ("triangle", 2, True),
-        pytest.param("hexahedron", 3, False, marks=pytest.mark.slow),
+        pytest.param("triangle", 3, False, marks=[pytest.mark.slow, pytest.mark.optimised]),
+        slow("hexahedron", 3, False),
     ],
 )
 def test_a_run_with_the_forms_alone_matches_one_with_the_kernels(

@@ -9,6 +9,7 @@ from firedrake.petsc import PETSc
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.magnetic.solve.bicgstab import SingleBiCGStab
+from tests.marks import slow
 from tests.problems import advanced, largest, small_mesh, swirl, swirl_problem
 from verification import measures
 from verification.gas import GAS
@@ -91,7 +92,7 @@ def test_single_precision_takes_the_same_steps_in_any_units():
             )
 
 
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, slow(2))
 def test_double_precision_takes_over_where_single_stalls(monkeypatch):
     # Without its own preconditioner, this resistivity is too stiff for single precision.
     monkeypatch.setattr("firedrake_mhd.magnetic.preconditioners.resistive._LEAST_STIFFNESS", np.inf)
@@ -133,7 +134,7 @@ def test_iterations_do_not_depend_on_the_shape_of_the_cells():
 
 @pytest.mark.parametrize(
     "parameters",
-    [{}, pytest.param({"ksp_type": "preonly", "pc_type": "lu"}, marks=pytest.mark.slow)],
+    [{}, slow({"ksp_type": "preonly", "pc_type": "lu"})],
 )
 def test_thin_cells_loosen_neither_the_tolerance_nor_the_measure_of_a_change(parameters):
     def shear(thickness):
@@ -151,6 +152,7 @@ def test_thin_cells_loosen_neither_the_tolerance_nor_the_measure_of_a_change(par
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_guide_field_changes_neither_the_steps_nor_the_errors():
     errors = []
     for field in (0, 10, 100, 1000):
@@ -166,6 +168,7 @@ def test_a_guide_field_changes_neither_the_steps_nor_the_errors():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_guide_field_iterations_hardly_grow_with_the_mesh():
     cases = (CASES["guide-vortex"](cells=cells, guide_field=1000) for cells in (60, 240))
     coarse, fine = (measures.iterations(measures.solve(case))[1] for case in cases)
@@ -174,6 +177,7 @@ def test_guide_field_iterations_hardly_grow_with_the_mesh():
 
 @pytest.mark.slow
 @pytest.mark.ranks(1, 3)
+@pytest.mark.optimised
 def test_steps_at_a_courant_number_of_100_converge():
     for shape, cells, components in (
         ("interval", 64, 3),
@@ -195,6 +199,7 @@ def test_steps_at_a_courant_number_of_100_converge():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_damping_breeds_no_noise_in_a_fast_smooth_flow():
     mesh = fd.PeriodicRectangleMesh(160, 3, 1, 3 / 160)
     field = fd.sin(np.pi * fd.SpatialCoordinate(mesh)[0]) ** 4 / 2
