@@ -46,6 +46,8 @@ def pytest_configure(config):
     usual = f"{petsc['PETSC_CC_INCLUDES']} -fPIC -std=gnu11 -march=native -ffast-math"
     subprocess.run([*compiler, *shlex.split(usual), *flags, "-c", header, "-o", draft], check=True)
     draft.replace(f"{header}.gch")
+    if sys.platform == "linux":  # Few kernels call PETSc, and linking it takes most of their time.
+        flags.append("-Wl,--as-needed")
     for environment in (os.environ, LAUNCH_ENVIRONMENT):
         environment["PYOP2_CFLAGS"] = shlex.join([*flags, "-include", str(header)])
 

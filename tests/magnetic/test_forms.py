@@ -116,9 +116,9 @@ def compare_with_forms(shape, components, options, **physics):
     return equations
 
 
-@each([slow(*ROWS[5]), ROWS[6]])
-def test_the_kernels_equal_the_forms_between_walls(shape, components, options):
-    compare_with_forms(shape, components, options, is_open=False)
+@cases("shape", ["quadrilateral", "tetrahedron"], quick=["tetrahedron"])
+def test_the_kernels_equal_the_forms_between_walls(shape):
+    compare_with_forms(shape, 3, {}, is_open=False)
 
 
 def test_the_kernels_equal_the_forms_on_hexahedra_in_a_strong_field():
