@@ -120,10 +120,7 @@ def _rank_count(item):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(config, items):
-    spared = {i for i in items if _rank_count(i) > 1 and i.get_closest_marker("one_rank")}
-    config.hook.pytest_deselected(items=list(spared))
-    items[:] = [item for item in items if item not in spared]
+def pytest_collection_modifyitems(items):
     for item in items:
         if _rank_count(item) > 1:
             item.add_marker("mpi")

@@ -1,14 +1,8 @@
-"""Cases of a parametrised test that are slow, or that need not run on several ranks.
-
-A test with several parameters has the marks of each.
-"""
+"""Slow cases of a parametrised test. One with several parameters has the marks of each."""
 
 import pytest
 
 from firedrake_mhd.cases.case import SHAPES
-
-# One of each kind of numbering. tests/test_all_terms.py takes every shape to several ranks.
-PLAIN_AND_EXTRUDED = ("triangle", "hexahedron")
 
 
 def slow(*values):
@@ -16,22 +10,12 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-def cases(name, values, *, quick=None, parallel=None):
-    """Parametrise a test over values.
-
-    Args:
-        quick: Those that are not slow. The default is all.
-        parallel: Those that run on all of the test's `ranks`, and not on one only. Likewise.
-    """
-    spared = {"slow": quick, "one_rank": parallel}
-    spared = {mark: chosen for mark, chosen in spared.items() if chosen is not None}
-    assert all(value in values for chosen in spared.values() for value in chosen)
-
-    def marks(value):
-        return [getattr(pytest.mark, mark) for mark in spared if value not in spared[mark]]
-
-    return pytest.mark.parametrize(name, [pytest.param(v, marks=marks(v)) for v in values])
+def cases(name, values, *, quick=None):
+    """Parametrise a test over values, of which all but the `quick` ones, if given, are slow."""
+    quick = values if quick is None else quick
+    assert all(value in values for value in quick)
+    return pytest.mark.parametrize(name, [v if v in quick else slow(v) for v in values])
 
 
-def every_shape(**chosen):
-    return cases("shape", SHAPES, **chosen)
+def every_shape(quick=None):
+    return cases("shape", SHAPES, quick=quick)

@@ -6,13 +6,12 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from firedrake.interpolation import get_interpolator
 from ufl.classes import ScalarValue, Zero
 
 from ..errors import as_point, checked_number, refuse_if_any
 from ..model.calculus import check_mesh
 from .geometry.cells import Cells
-from .nodal import at_nodes
+from .nodal import at_nodes, interpolation
 from .watch import Watch, variables
 
 
@@ -32,12 +31,12 @@ class CellResistivity:
         space = fd.FunctionSpace(cells.mesh, "DG", 0)
         self._function = fd.Function(space)
         self._rows = cells.dofs(space)[:, 0]
-        self._interpolator = get_interpolator(fd.interpolate(expression, space))
+        self._interpolate = interpolation(expression, self._function)
 
     def values(self) -> np.ndarray:
         """Evaluated and checked again if anything in it has changed. Call it on all ranks."""
         if self._watch.changed() or self._values is None:
-            self._interpolator.assemble(tensor=self._function)
+            self._interpolate()
             values = self._function.dat.data_ro[self._rows]
             complaint = None
             for cell in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:

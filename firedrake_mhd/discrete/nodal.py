@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import firedrake as fd
 import numpy as np
+from firedrake.interpolation import get_interpolator
 
 from ..errors import refuse_if_any
 from ..model.calculus import check_mesh
@@ -21,6 +23,18 @@ def nodal_function(cells: Cells, width: int, name: str | None = None) -> fd.Func
 def vertex_measure(mesh: Any) -> Any:
     """Quadrature at the cells' corners, which lumps the nodes' mass."""
     return fd.dx(domain=mesh, scheme="KMV", degree=1)
+
+
+def interpolation(expression: Any, into: fd.Function, subset: Any = None) -> Callable[[], Any]:
+    """A call that interpolates an expression again, on all cells or a subset of them.
+
+    Firedrake's public calls look the kernel up each time, which takes longer than running it, and
+    fd.assemble cannot copy an extruded mesh's subset.
+    """
+    interpolator = get_interpolator(
+        fd.interpolate(expression, into.function_space(), subset=subset)
+    )
+    return interpolator._get_callable(tensor=into)
 
 
 def at_nodes(cells: Cells, name: str, expressions: list[Any]) -> fd.Function:

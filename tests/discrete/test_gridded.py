@@ -22,7 +22,7 @@ def grid_points(count, at):
 
 @pytest.mark.ranks(1, slow(3))
 @pytest.mark.parametrize("given", ["field", slow("potential")])
-@cases("at", ["cells", "nodes"], quick=["cells"], parallel=["cells"])
+@cases("at", ["cells", "nodes"], quick=["cells"])
 @pytest.mark.parametrize("periodic", [False, slow(True)])
 def test_gridded_data_converge_at_second_order_without_divergence(periodic, at, given):
     def state(module, x, y):

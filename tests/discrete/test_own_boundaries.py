@@ -6,7 +6,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import SHAPES
-from tests.marks import PLAIN_AND_EXTRUDED, every_shape, slow
+from tests.marks import every_shape, slow
 from tests.problems import Rules, advanced, largest, small_mesh, swirl_problem
 from verification import measures
 from verification.gas import GAS
@@ -40,7 +40,7 @@ def test_the_higher_precedence_has_the_corners(precedence):
 
 
 @pytest.mark.ranks(1, slow(3))
-@every_shape(quick=["interval"], parallel=PLAIN_AND_EXTRUDED)
+@every_shape(quick=["interval"])
 def test_a_hot_wall_with_a_voltage_keeps_its_temperature_and_pumps_flux(shape, shared_path):
     gas = mhd.GasRule(pressure=lambda s: s.density * (1 + s.time))
     driven = Rules(gas, mhd.FieldRule(electric_field=lambda s: (0, 0, s.time)), 2)

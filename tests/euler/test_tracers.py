@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from tests.marks import PLAIN_AND_EXTRUDED, every_shape, slow
+from tests.marks import every_shape, slow
 from tests.problems import Meddler, largest, small_mesh, swirl
 from verification import measures, nodal_values
 from verification.gas import GAS
@@ -27,7 +27,7 @@ def blast(shape, **keywords):
 
 
 @pytest.mark.ranks(1, 3)
-@every_shape(quick=["interval", "triangle"], parallel=PLAIN_AND_EXTRUDED)
+@every_shape(quick=["interval", "triangle"])
 def test_tracers_keep_bounds_constants_and_mass_and_leave_the_flow_alone(shape):
     problem = blast(shape)
     simulation, plain = mhd.Simulation(dyed(problem)), mhd.Simulation(problem)

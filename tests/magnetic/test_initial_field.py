@@ -8,7 +8,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import SHAPES
-from tests.marks import PLAIN_AND_EXTRUDED, every_shape, slow
+from tests.marks import every_shape, slow
 from tests.problems import small_mesh
 from verification.gas import GAS
 
@@ -50,7 +50,7 @@ def test_a_jump_that_cuts_cells_starts_clean_and_keeps_its_flux():
 
 
 @pytest.mark.ranks(1, slow(2))
-@every_shape(quick=["interval", "triangle"], parallel=PLAIN_AND_EXTRUDED)
+@every_shape(quick=["interval", "triangle"])
 def test_no_guide_field_hides_a_divergence_or_makes_one(shape):
     mesh = small_mesh(shape, periodic=True)
     x, guide = 2 * fd.pi * fd.SpatialCoordinate(mesh)[0], fd.Constant((0, 0, 0))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from tests.marks import PLAIN_AND_EXTRUDED, every_shape, slow
+from tests.marks import every_shape, slow
 from tests.problems import advanced, swirl_problem
 from verification import measures
 from verification.gas import GAS
@@ -42,7 +42,7 @@ def whistler_problem(mesh):
 
 
 @pytest.mark.ranks(1, slow(3))
-@every_shape(quick=["interval"], parallel=PLAIN_AND_EXTRUDED)
+@every_shape(quick=["interval"])
 def test_a_whistler_converges_at_second_order_across_a_restart(shape, shared_path):
     errors, path = [], shared_path / "state.h5"
     for cells in (24, 48):

@@ -69,6 +69,7 @@ def test_demo_runs(demo, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.mpi
 @running_every_demo
 def test_demo_runs_under_mpiexec_with_petsc_options(demo, launch, tmp_path):
     options = ("-ksp_type", "tfqmr", "-snes_view")

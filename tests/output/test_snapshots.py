@@ -38,7 +38,7 @@ def samples(solution):
 
 
 @pytest.mark.ranks(1, slow(3))
-@cases("periodic", [True, False], quick=[True], parallel=[True])
+@cases("periodic", [True, False], quick=[True])
 @every_shape(quick=["triangle"])
 def test_a_frame_has_the_live_samples_on_any_ranks(shape, periodic, shared_path):
     path, simulation = shared_path / "frames.h5", mhd.Simulation(dyed(small_mesh(shape, periodic)))

@@ -6,7 +6,7 @@ import firedrake as fd
 import pytest
 
 import firedrake_mhd as mhd
-from tests.marks import PLAIN_AND_EXTRUDED, cases, every_shape, slow
+from tests.marks import cases, every_shape, slow
 from tests.problems import Rules, advanced, largest, swirl_problem
 from verification import measures
 from verification.gas import GAS
@@ -16,7 +16,7 @@ UNMAGNETISED = mhd.Primitive(density=1, pressure=1, velocity=(0, 0, 0))
 
 
 @pytest.mark.ranks(1, slow(2))
-@every_shape(quick=["interval"], parallel=PLAIN_AND_EXTRUDED)
+@every_shape(quick=["interval"])
 def test_a_pulse_from_its_far_tail_on_makes_the_field_of_faradays_law(shape):
     mesh, rate = strip(shape, 32), fd.Constant(0)
     wave = fd.sin(2 * fd.pi * fd.SpatialCoordinate(mesh)[0])
@@ -39,7 +39,7 @@ def test_a_pulse_from_its_far_tail_on_makes_the_field_of_faradays_law(shape):
 
 @pytest.mark.ranks(1, slow(2))
 @pytest.mark.parametrize("parameters", [{}, slow({"pc_type": "lu"})], ids=["kernels", "forms"])
-@cases("shape", ["interval", "triangle"], quick=["interval"], parallel=["triangle"])
+@cases("shape", ["interval", "triangle"], quick=["interval"])
 def test_an_electric_field_of_zero_changes_nothing(shape, parameters):
     conducting = Rules(field=mhd.FieldRule(electric_field=(0, 0, 0)))
     plain = advanced(swirl_problem(shape, 3, mhd.Wall()), 2).state.velocity.dat.data_ro

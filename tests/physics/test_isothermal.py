@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
-from tests.marks import PLAIN_AND_EXTRUDED, every_shape, slow
+from tests.marks import every_shape, slow
 from tests.problems import largest, small_mesh, swirl
 from verification import measures
 from verification.isothermal_tubes import tube_error
@@ -30,7 +30,7 @@ def test_an_isothermal_shock_tube_converges_to_its_exact_solution(shape):
 
 
 @pytest.mark.ranks(1, slow(3))
-@every_shape(quick=["interval"], parallel=PLAIN_AND_EXTRUDED)
+@every_shape(quick=["interval"])
 def test_the_bath_closes_the_budget_across_a_restart(shape, shared_path):
     path, terms = shared_path / "state.h5", [mhd.Viscosity(0.01), mhd.Rotation(0.5)]
     first = mhd.Simulation(stirred(small_mesh(shape), *terms))

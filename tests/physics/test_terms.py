@@ -9,7 +9,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from tests.checks import assert_positive
-from tests.marks import PLAIN_AND_EXTRUDED, every_shape
+from tests.marks import every_shape
 from tests.problems import Meddler, advanced, largest, swirl_problem
 from verification import measures
 from verification.gas import GAS
@@ -50,7 +50,7 @@ def test_a_force_and_a_heating_each_converge_at_second_order(term):
 
 @pytest.mark.slow
 @pytest.mark.ranks(1, 3)
-@every_shape(parallel=PLAIN_AND_EXTRUDED)
+@every_shape()
 def test_a_force_and_a_heating_converge_together_and_go_on_from_a_checkpoint(shape, shared_path):
     converge(shape, BOTH)
     first = mhd.Simulation(layers_problem(strip(shape, 24), BOTH))

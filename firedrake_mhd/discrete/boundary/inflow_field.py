@@ -10,9 +10,9 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from firedrake.interpolation import get_interpolator
 
 from ..geometry.cells import Cells
+from ..nodal import interpolation
 
 
 class FieldExcess:
@@ -40,11 +40,11 @@ class FieldExcess:
         self._near = near[near < space.node_set.size]
         subset = cells.mesh.cell_set(np.unique(np.flatnonzero(touching) // cells.layers))
         excess = fd.as_vector(field) - fd.as_vector(list(nodal)[-len(field) :])
-        self._interpolator = get_interpolator(fd.interpolate(excess, space, subset=subset))
+        self._interpolate = interpolation(excess, self.function, subset)
 
     def update(self) -> None:
         """Follow the expressions and the linear interpolant."""
-        self._interpolator.assemble(tensor=self.function)
+        self._interpolate()
         # An expression need only be finite at the nodes. It can be 0 / 0 on an axis between them.
         values = self.function.dat.data
         values[self._near] = np.nan_to_num(values[self._near], posinf=0, neginf=0)

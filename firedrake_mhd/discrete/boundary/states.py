@@ -8,7 +8,6 @@ from typing import Any, Protocol
 import firedrake as fd
 import numpy as np
 import ufl
-from firedrake.interpolation import get_interpolator
 
 from ...errors import SetupError, refuse_if_any
 from ...model.calculus import check_mesh
@@ -17,7 +16,7 @@ from ...model.gas import Gas
 from ...model.primitive import Primitive, component_count, field_expressions, fluid_expressions
 from ..drivers import QUIET
 from ..geometry.cells import Cells
-from ..nodal import check_fluid, conserved_values, nodal_function
+from ..nodal import check_fluid, conserved_values, interpolation, nodal_function
 from ..watch import Watch, variables
 from .inflow_field import FieldExcess
 from .sliding import Sliding
@@ -77,10 +76,7 @@ class BoundaryState:
         )
         touching = np.flatnonzero(np.isin(cells.local_nodes, self.nodes).any(axis=1))
         subset = cells.mesh.cell_set(np.unique(touching // cells.layers))
-        space = self.function.function_space()
-        # Not through fd.assemble, which is slower and cannot copy an extruded mesh's subset.
-        interpolation = fd.interpolate(fd.as_vector(expressions), space, subset=subset)
-        self._interpolator = get_interpolator(interpolation)
+        self._interpolate = interpolation(fd.as_vector(expressions), self.function, subset)
         self._evaluated_at: float | None = None
         self._prepare(boundary, expressions, flags)
         self.move_to(0.0)
@@ -92,7 +88,7 @@ class BoundaryState:
         """The rows of `function` at the nodes at a time, unchecked."""
         self._evaluated_at = None
         self._time.assign(time)
-        self._interpolator.assemble(tensor=self.function)
+        self._interpolate()
         return self.function.dat.data_ro[self.nodes]
 
     def quiet_sums(self, values: np.ndarray) -> np.ndarray:

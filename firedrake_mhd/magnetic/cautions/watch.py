@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
+from mpi4py import MPI
 
 from ...discrete.spaces import FieldSpaces
 from ...errors import on_all_ranks
@@ -73,7 +74,9 @@ class Cautions:
 
     def of_heating(self, heat: float, time: float, internal_energy: Callable[[], float]) -> None:
         """Take note of a step's heat in smooth flow. Both energies are this rank's share."""
-        heat = self._heat = self._heat + self._comm.allreduce(heat)
+        summed = np.array([heat])
+        self._comm.Allreduce(MPI.IN_PLACE, summed)
+        heat = self._heat = self._heat + summed[0]
         if heat <= self._next_look:
             return
         internal = self._comm.allreduce(internal_energy())
