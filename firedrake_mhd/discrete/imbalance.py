@@ -92,7 +92,7 @@ class _Forces:
         errors = 8 * np.linalg.norm(errors, axis=2)
 
         gas, gas_forces = push + weight, _size(push) + _size(weight)
-        length = np.ptp(self._cells.bounding_box(), axis=0).max()
+        length = self._cells.extent
         gas_doubt = _TOLERANCE * gas_forces + _WEAK * p / length + errors[:, 0] + errors[:, 1]
         if _is_interpolated(self._pressure):
             gas_doubt += _INTERPOLATION * _spread(p_squared, p**2) * slope

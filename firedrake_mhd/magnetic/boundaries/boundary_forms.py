@@ -20,7 +20,7 @@ from ...discrete.spaces import FieldSpaces
 from ...model.calculus import lifted
 from ..forms import given_electric_field
 from ..numbering import on_facets
-from .facet_rules import patch_measure, relaxation_steps, whole_boundary
+from .facet_rules import facet_degree, patch_measure, relaxation_steps, whole_boundary
 
 
 class WeakNormalField:
@@ -61,7 +61,7 @@ def _weak_normal_matrix(
     spaces: FieldSpaces, boundary: BoundaryNodes, unknowns: Any, coefficients: Any
 ) -> Any:
     mesh, dx = spaces.cells.mesh, spaces.dx
-    ds = whole_boundary(spaces, boundary)
+    ds = whole_boundary(spaces, boundary, facet_degree(spaces))
     field = fd.TrialFunctions(unknowns)[1]
     (average, rest), (vector, potential) = (
         fd.TrialFunctions(coefficients),

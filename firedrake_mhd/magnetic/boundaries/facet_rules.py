@@ -48,7 +48,7 @@ def patch_measure(spaces: FieldSpaces, boundary: BoundaryNodes, patch: Patch) ->
     if (ids := _tiling_ids(spaces, boundary, patch.facets)) is not None:
         terms = [(1, of(marker)) for marker in ids]
     elif (ids := _tiling_ids(spaces, boundary, ~patch.facets)) is not None:
-        terms = [(1, side) for side in _all_sides(spaces, boundary)]
+        terms = _all_sides(spaces, boundary, degree)
         terms += [(-1, of(marker)) for marker in ids]
     else:
         raise SetupError(
@@ -72,16 +72,17 @@ def _tiling_ids(
     return None if facets.exists(left) else ids
 
 
-def _all_sides(spaces: FieldSpaces, boundary: BoundaryNodes) -> list[ufl.Measure]:
+def _all_sides(
+    spaces: FieldSpaces, boundary: BoundaryNodes, degree: int
+) -> list[tuple[int, ufl.Measure]]:
     sides = [fd.ds_v if spaces.cells.mesh.extruded else fd.ds]
     caps = [fd.ds_b, fd.ds_t] if "top" in boundary.facets.tagged else []
-    return [side(degree=facet_degree(spaces)) for side in sides + caps]
+    return [(1, side(degree=degree)) for side in sides + caps]
 
 
-def whole_boundary(spaces: FieldSpaces, boundary: BoundaryNodes) -> Any:
-    """The same for all patches."""
-    sides = [(1, side) for side in _all_sides(spaces, boundary)]
-    return spaces.cells.geometry.weighted(_SignedMeasures(sides))
+def whole_boundary(spaces: FieldSpaces, boundary: BoundaryNodes, degree: int) -> Any:
+    """An object that integrates what it multiplies over all patches, by a rule of that degree."""
+    return spaces.cells.geometry.weighted(_SignedMeasures(_all_sides(spaces, boundary, degree)))
 
 
 class _SignedMeasures:

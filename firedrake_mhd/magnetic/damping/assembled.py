@@ -10,7 +10,7 @@ import ufl
 
 from ...discrete.field_basis import has_stepwise_curl
 from ...discrete.geometry import reference
-from ...discrete.nodal import nodal_function, row_dots
+from ...discrete.nodal import interpolation, nodal_function, row_dots
 from ...discrete.spaces import FieldSpaces
 from ...model.calculus import lifted
 from ..measures.cell_means import CellMeans
@@ -71,7 +71,8 @@ class FormDamping:
         front_speed = rotation_speed(cell, diagonal_squared) if spaces.components == 3 else 0
         results = artificial_resistivity(cell, fd.Constant(factor), front_speed)
         pairs = fd.VectorFunctionSpace(cells.mesh, "DG", 0, dim=2)
-        self._results = fd.interpolate(ufl.as_vector(results), pairs)
+        self._results = fd.Function(pairs)
+        self._evaluate = interpolation(ufl.as_vector(results), self._results)
 
     def resistivity(self, velocity: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
         self._dt.assign(dt)
@@ -83,7 +84,8 @@ class FormDamping:
         most = squares.max(axis=1)
         fall = np.ptp(squares, axis=1)
         self._fall.dat.data_wo[self._rows] = np.divide(fall, most, out=0 * most, where=most > 0)
-        resistivity, smoothness = fd.assemble(self._results).dat.data_ro[self._rows].T
+        self._evaluate()
+        resistivity, smoothness = self._results.dat.data_ro[self._rows].T
         return resistivity, smoothness
 
     def _expected_current(self, spaces: FieldSpaces) -> Any:

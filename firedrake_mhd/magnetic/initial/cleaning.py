@@ -12,6 +12,7 @@ from firedrake.petsc import PETSc
 from ...discrete.matrices import Operator, as_operator
 from ...discrete.problem import DiscreteProblem
 from ...discrete.spaces import FieldSpaces
+from ..boundaries.facet_rules import whole_boundary
 from ..numbering import on_facets
 from .linear_solves import check_converged, conjugate_gradients
 
@@ -31,9 +32,7 @@ def divergence_sources(
     if problem.boundary.patches and not isinstance(given, ufl.classes.Zero):
         normal = fd.FacetNormal(mesh)
         flux = (given * normal[0] if len(normal) == 1 else fd.dot(given, normal)) * test
-        capped = mesh.extruded and not mesh.extruded_periodic
-        measures = [fd.ds_v] + [fd.ds_t, fd.ds_b] * capped if mesh.extruded else [fd.ds]
-        form -= sum(flux * spaces.cells.geometry.weighted(ds(degree=9)) for ds in measures)
+        form -= flux * whole_boundary(spaces, problem.boundary, degree=9)
     return fd.assemble(form).dat.data_ro.copy()
 
 
