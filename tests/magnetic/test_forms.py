@@ -116,9 +116,11 @@ def compare_with_forms(shape, components, options, **physics):
     return equations
 
 
-@cases("shape", ["quadrilateral", "tetrahedron"], quick=["tetrahedron"])
-def test_the_kernels_equal_the_forms_between_walls(shape):
-    compare_with_forms(shape, 3, {}, is_open=False)
+@pytest.mark.parametrize(
+    ("shape", "components"), [slow("triangle", 2), slow("quadrilateral", 3), ("tetrahedron", 3)]
+)
+def test_the_kernels_equal_the_forms_between_walls(shape, components):
+    compare_with_forms(shape, components, {}, is_open=False)
 
 
 def test_the_kernels_equal_the_forms_on_hexahedra_in_a_strong_field():
