@@ -14,6 +14,7 @@ from petsctools import flatten_parameters
 
 from .errors import SetupError, checked_number
 
+SCHEMES = ("stabilised", "paper")
 # The value of such a PETSc option can be Python to import, or a file to write.
 _NAMES_A_RESOURCE = re.compile(
     "python|view|monitor|converged_r|file|dir$|dump|save|dll|debug", re.I
@@ -49,6 +50,8 @@ def checked(keywords: Mapping[str, Any]) -> dict[str, Any]:
     settings["artificial_resistivity"] = checked_number(
         "artificial_resistivity", keywords["artificial_resistivity"], at_least=0
     )
+    if keywords["scheme"] not in SCHEMES:
+        raise SetupError(f"scheme must be one of {SCHEMES}, not {keywords['scheme']!r:.60}")
     parameters = keywords["solver_parameters"] or {}
     if not isinstance(parameters, Mapping):
         raise SetupError(f"solver_parameters must be a dictionary, not {parameters!r:.60}")

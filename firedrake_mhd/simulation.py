@@ -17,7 +17,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from . import remeshing, settings
+from . import remeshing, settings, stabilisers
 from .discrete.problem import Problem
 from .discretisation import Discretisation
 from .errors import SetupError, checked_number, on_all_ranks
@@ -51,8 +51,9 @@ class Simulation:
             over the domain's, but never takes the fast-wave Courant number below 1.
         max_retries: How often one step may be redone before the run fails.
         euler: The Euler solver. The default is `GraphViscosity()`.
-        artificial_resistivity: A factor on the term that damps noise in H. 0 gives the
-            paper's undamped scheme.
+        artificial_resistivity: A factor on the term that damps noise in H.
+        scheme: "stabilised", or "paper" for the published scheme with none of the terms that this
+            package adds to it. Its default Euler solver has the paper's entropy viscosity.
         field_family: "N2curl" (default) or "N1curl" on triangles and tetrahedra. Quadrilaterals
             have "RTCE", and hexahedra "NCE".
         field_degree: 1 or 2. The default is 2 on quadrilaterals, and otherwise 1.
@@ -74,6 +75,7 @@ class Simulation:
         max_retries: int = 20,
         euler: EulerSolver | None = None,
         artificial_resistivity: float = 1.0,
+        scheme: str = "stabilised",
         field_family: str | None = None,
         field_degree: int | None = None,
         solver_parameters: Mapping[str, Any] | None = None,
@@ -81,8 +83,12 @@ class Simulation:
     ) -> None:
         keywords = {name: value for name, value in locals().items() if name != "self"}
         origin = _checked_origin(keywords.pop("problem"))
-        chosen = settings.checked(keywords) | {"euler": _checked_euler(euler)}
-        with announcing_compilation("the set-up", sys.stderr, _SILENT_SECONDS):
+        chosen = settings.checked(keywords) | {"euler": _checked_euler(euler, scheme)}
+        left_out = stabilisers.ADDED_TO_THE_PAPER if scheme == "paper" else ()
+        with (
+            announcing_compilation("the set-up", sys.stderr, _SILENT_SECONDS),
+            stabilisers.without(*left_out),
+        ):
             self._discretisation = Discretisation(
                 origin.problem, chosen, origin.needs_initial_field
             )
@@ -285,9 +291,9 @@ def _checked_origin(given: Any) -> Origin:
     return given if isinstance(given, Origin) else Origin(given)
 
 
-def _checked_euler(euler: Any) -> EulerSolver:
+def _checked_euler(euler: Any, scheme: str) -> EulerSolver:
     if euler is None:
-        return GraphViscosity()
+        return GraphViscosity(viscosity="entropy") if scheme == "paper" else GraphViscosity()
     if not isinstance(euler, EulerSolver) or isinstance(euler, type):
         raise SetupError(f"euler must be an object with a method bind(problem), not {euler!r}")
     return euler

@@ -25,7 +25,8 @@ SCHEME_FLAGS = {
     "max_dt": (float, "a cap on the time step"),
     "max_fast_courant": (float, "a cap on the fast wave's Courant number"),
     "max_retries": (int, "how often one step may be redone"),
-    "artificial_resistivity": (float, "the damping of noise in H; 0 is the paper's scheme"),
+    "artificial_resistivity": (float, "a factor on the damping of noise in H"),
+    "scheme": (str, "stabilised, or paper for the published scheme with nothing added"),
 }
 ELEMENT_FLAGS = {
     "field_family": (str, "N2curl or N1curl, on triangles and tetrahedra"),

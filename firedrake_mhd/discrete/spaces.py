@@ -9,6 +9,7 @@ from typing import Any
 import firedrake as fd
 import ufl
 
+from .. import stabilisers
 from ..errors import SetupError
 from ..model.calculus import lifted
 from .geometry.cells import Cells
@@ -51,7 +52,9 @@ class FieldSpaces:
         self.dx = cells.geometry.dx(self.quadrature_degree)
         self.power = 0
         if cells.geometry.is_axisymmetric:
-            self.power = -1 if cells.bounding_box()[0][0] > cells.largest_radius / 10 else 1
+            least = cells.bounding_box()[0][0] / cells.largest_radius
+            is_torus = least > stabilisers.NUMBERS["HOLLOW_RADIUS"]
+            self.power = -1 if is_torus and "toroidal_weight" in stabilisers.active() else 1
 
     def across(self, radius: Any) -> Any:
         """What the last part is multiplied by, at some radii or at their UFL."""

@@ -9,8 +9,6 @@ from ..discrete.geometry.cells import Cells
 from ..discrete.geometry.layout import Layout
 from ..discrete.geometry.pairs import node_pairs
 
-_OUTFLOW_LAYERS = 8
-
 
 class Graph:
     """Rows are the owned nodes, ghosts, and one exterior node for each open node.
@@ -64,7 +62,6 @@ class Graph:
             "group_ends": ends.astype(np.int64),
             "inverse_mass": in_batches(1 / cells.lumped_mass, lanes, 0),
             "neighbours": in_batches(self._neighbours.astype(float), lanes, 1),
-            "far_from_outflow": in_batches(1 - self._near(open_nodes, rows)[:owned], lanes, 1),
         }
         if cells.geometry.is_axisymmetric:
             bends = [pairs.bend[interior, 0], pairs.bend[boundary, 0], np.zeros(len(open_nodes))]
@@ -86,15 +83,6 @@ class Graph:
         table[: len(values)] = values
         self.layout.update(table)
         return table[self.arrays["pairs"][: len(self.limited_batches)]].transpose(1, 0, 3, 2)
-
-    def _near(self, nodes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-        """1 at the rows within a few pairs of some owned nodes, and 0 elsewhere."""
-        near = np.zeros(self.layout.size)
-        near[nodes] = 1
-        for _ in range(_OUTFLOW_LAYERS if self.layout.comm.allreduce(len(nodes)) else 0):
-            self.layout.update(near)
-            near[pairs[near[pairs].any(axis=1)]] = 1
-        return near
 
     def _joined(self, groups: list[np.ndarray]) -> np.ndarray:
         batches = [in_batches(group, self.lanes, 0) for group in groups]

@@ -6,6 +6,7 @@ import functools
 from dataclasses import dataclass
 from typing import Literal
 
+from .. import stabilisers
 from ..discrete.problem import DiscreteProblem, Problem, discretised
 from ..errors import SetupError, checked_number
 from ..state import State
@@ -52,7 +53,9 @@ class _Stepper:
     def __init__(self, settings: GraphViscosity, problem: DiscreteProblem) -> None:
         scheme = _SCHEMES[settings.viscosity]
         boundary = FluidBoundary(problem.boundary)
-        self._build = functools.partial(Stages, problem, boundary, scheme, settings.relaxation)
+        self._build = functools.partial(
+            Stages, problem, boundary, scheme, settings.relaxation, stabilisers.active()
+        )
         # Where there are forces to take, it is not yet known which kernels are wanted.
         self._stages = None if problem.has_steady_forces else self._build(balanced=False)
 

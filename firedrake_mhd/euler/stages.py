@@ -8,13 +8,13 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
+from .. import stabilisers
 from ..compiled.batches import RECORD, zeros
 from ..compiled.parloops import Program
 from ..discrete.nodal import conserved_values
 from ..discrete.problem import DiscreteProblem
 from ..errors import StepRefused
 from ..model.gas import IsothermalGas, adiabatic_index
-from ..model.terms import has_method
 from ..state import State
 from .balance import Balance
 from .boundary import FluidBoundary
@@ -35,7 +35,10 @@ SOURCES = [
 # SSP-RK3: each stage's weight against the start of the step, and the time that it ends at.
 _STAGES = ((1.0, 1.0), (1 / 4, 1 / 2), (2 / 3, 1.0))
 _GAINS = ("boundary_mass", "boundary_energy", "gravity_work", "equilibrium_work")
-_VACUUM = 1e4  # The ratio of the greatest density to the least at which a vacuum begins.
+STABILISERS = (
+    *("commutator", "relaxed_bounds", "acoustic_dissipation", "heat_return"),
+    *("balanced_jumps", "stratified_dissipation", "gravity_kick"),
+)
 
 
 class Stages:
@@ -47,6 +50,7 @@ class Stages:
         boundary: FluidBoundary,
         scheme: Scheme,
         relaxation: float,
+        active: frozenset[str],
         balanced: bool,
     ) -> None:
         gas = problem.gas
@@ -69,7 +73,7 @@ class Stages:
         self._viscosity = zeros(len(graph.pair_batches) * graph.lanes)
         self._extremes = zeros(len(Extreme), graph.lanes)
         tracers = self._tracers = (
-            TracerTransport(problem, graph, boundary) if problem.boundary.tracers else None
+            TracerTransport(problem, graph, boundary, active) if problem.boundary.tracers else None
         )
         program = Program(
             self._comm,
@@ -81,9 +85,9 @@ class Stages:
                 "SCHEME": scheme,
                 "BALANCE": kind if balanced else 0,
                 "ISOTHERMAL": isinstance(gas, IsothermalGas),
-                "TERMS": any(has_method(term, "bind") for term in problem.terms),
                 "AXISYMMETRIC": problem.cells.geometry.is_axisymmetric,
                 "TRACERS": tracers is not None,
+                **stabilisers.macros(*STABILISERS),
             },
             arrays={
                 **graph.arrays,
@@ -103,7 +107,7 @@ class Stages:
                 "relaxation": relaxation,
                 "tau": 0.0,
                 "weight": 1.0,
-                "densest": 0.0,
+                **stabilisers.switches(active, *STABILISERS),
             },
             enums=ENUMS,
         )
@@ -118,7 +122,6 @@ class Stages:
         self._limited_pairs = program.loop("euler_limited_pairs", graph.limited_batches)
         self._finish = program.loop("euler_finish_nodes", graph.node_batches)
         self._summed_for: tuple[int, int] | None = None
-        self._gated_at: float | None = None
         if balance:
             self._staged_share = program.loop("euler_staged_share_nodes", graph.node_batches)
         if balance and problem.equilibrium_gas is not None:
@@ -132,14 +135,11 @@ class Stages:
         self._begin(state.conserved.dat.data_ro)
         self._step_limit()
         rate, _ = self._global_extremes()
-        self._gate_heat_return(state)
         self._summed_for = _version(state)
         return 1 / rate if rate > 0 else np.inf
 
     @PETSc.Log.EventDecorator("MHDEulerAdvance")
     def advance(self, state: State, time: float, dt: float) -> None:
-        if self._gated_at != state.time:
-            self._gate_heat_return(state)
         # The first stage's sums are still there if nothing has changed since max_step.
         if self._summed_for != _version(state):
             if self._balance:
@@ -179,14 +179,6 @@ class Stages:
         state.conserved.dat.data_wo[:] = self._stage[: self._graph.layout.owned]
         for name, amount in zip(_GAINS, gained, strict=True):
             state.budgets[name] += amount
-
-    def _gate_heat_return(self, state: State) -> None:
-        """Returning heat smears a shock tube, so it fades out unless there is a near vacuum."""
-        density = state.conserved.dat.data_ro[:, 0]
-        extremes = np.array([density.max(initial=0), 1 / density.min(initial=np.inf)])
-        self._comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
-        self._numbers.densest = extremes[0] * np.clip(np.log10(extremes.prod() / _VACUUM), 0, 1)
-        self._gated_at = state.time
 
     def _kicked_nodes(self) -> np.ndarray | None:
         """Share the forces between the stages and the kicks. None if no rank has any to kick."""

@@ -11,6 +11,7 @@ import ufl
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
+from .. import stabilisers
 from ..compiled.batches import zeros
 from ..compiled.parloops import Program
 from ..discrete.nodal_fields import NodalFields, NodalValues
@@ -56,7 +57,13 @@ class TracerTransport:
         fluxes: What the Euler kernels fill: the pairs' low-order mass flux, and `carried`.
     """
 
-    def __init__(self, problem: DiscreteProblem, graph: Graph, boundary: FluidBoundary) -> None:
+    def __init__(
+        self,
+        problem: DiscreteProblem,
+        graph: Graph,
+        boundary: FluidBoundary,
+        active: frozenset[str],
+    ) -> None:
         self._cells = problem.cells
         self._layout = graph.layout
         self._boundary = problem.boundary
@@ -69,7 +76,7 @@ class TracerTransport:
         program = Program(
             problem.cells.comm,
             [Path(__file__).parent / "kernels/tracers.c"],
-            constants={},
+            constants=stabilisers.macros("tracer_dissipation"),
             arrays={
                 **{name: graph.arrays[name] for name in ("pairs", "pair_mass")},
                 "carried": self.fluxes["carried"],
@@ -79,7 +86,7 @@ class TracerTransport:
                 "values": self._values,
                 "leaving": self._leaving,
             },
-            numbers={},
+            numbers=stabilisers.switches(active, "tracer_dissipation"),
             records=[Gas, Tracer],
         )
         self._pairs = {

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 
 import firedrake as fd
 
+from .. import stabilisers
 from ..discrete.problem import DiscreteProblem
 from ..state import State
 from ..support.heap import release_freed_memory
@@ -16,6 +17,7 @@ from .coupling.protocols import Equations
 from .damping.assembled import FormDamping
 from .damping.protocol import Damping
 from .damping.resistivity_kernel import KernelDamping
+from .locking.nodal_field import NodalField
 from .measures.form_measures import FormMeasures
 from .measures.kernel_measures import KernelMeasures
 from .measures.shared import Measures
@@ -50,6 +52,7 @@ class Backend(ABC):
     def __init__(self, state: State, numbering: FieldNumbering) -> None:
         self._state = state
         self.numbering = numbering
+        self.at_nodes = NodalField(state.spaces, numbering)
 
     @abstractmethod
     def solvers(
@@ -102,7 +105,7 @@ class KernelBackend(Backend):
         super().__init__(state, numbering)
         spaces = state.spaces
         loops = CellLoops(problem, spaces, numbering)
-        self.equations = KernelEquations(problem, state, loops, added)
+        self.equations = KernelEquations(problem, state, loops, self.at_nodes, added)
         release_freed_memory()
         self.mass = TunedMassInverse(spaces, loops)
         self.measures = measures = KernelMeasures(spaces, problem.boundary, loops)
@@ -118,7 +121,8 @@ class KernelBackend(Backend):
         stiff.append(ResistivePreconditioner(diffusion))
         if spaces.cells.dimension == 2:
             stiff.append(GuideFieldPreconditioner(state, equations, self.mass, options))
-        if spaces.is_lowest_on_hexahedra and not options.chooses("stiff_"):
+        is_averaged = spaces.is_lowest_on_hexahedra and "cell_averaging" in stabilisers.active()
+        if is_averaged and not options.chooses("stiff_"):
             stiff.append(FourierPreconditioner(spaces, equations))
         stiff.append(VelocityPreconditioner(state, equations, self.mass, options))
         offered = [] if "pc_type" in options.chosen else stiff

@@ -4,15 +4,17 @@ All vectors have three components. Bars mark midpoint values, and a subscript e 
 equilibrium, which is zero if there is none. With j = curl H, the step is
 
     inertia(v_new - v_old) = dt [Pᵀ (lorentz_force + surface_force - f_error) - f_true + f_edges]
+                             - D v̄
     mass(H_new - H_old) = -dt [induction(P v̄) + diffusion(η_h, j̄ - j_e) + ohm_term + e_edges
                                + given_electric_field + outflow_induction]
 
 Each node's gas gains its change of kinetic energy, and its share of the heat
-μ (η |j̄|² + η_h |j̄ - j_e|²) dt. The parts, with the files that state them:
+μ (η |j̄|² + η_h |j̄ - j_e|²) dt and of v̄ · D v̄. The parts, with the files that state them:
 
 - The lowest element on hexahedra takes `averaged_coupling` from the force and the induction.
 - P is `cross_field`. With f_edges and e_edges, which are the two sides of Hermite's rule along the
   edges, it keeps a strong field from locking (locking/shares.py, locking/edge_correction.py).
+- D is the part of the hyperviscosity that is too fast to follow the step (damping/velocity.py).
 - η_h is the artificial resistivity (damping/resistivity_forms.py).
 - f_true and f_error add up to the equilibrium's Lorentz force (equilibrium.py).
 - `ohm_term` and `given_electric_field` take the user's terms (ohms_law/electric_fields.py).
@@ -30,10 +32,12 @@ from typing import Any
 import ufl
 from ufl import cross, inner
 
+from ..stabilisers import NUMBERS
+
 
 def metric(dimension: int, components: int) -> list[float]:
     """The diagonal of the G of locking/cross_field.py."""
-    return [1.0] * dimension + [40.0] * (components - dimension)
+    return [1.0] * dimension + [NUMBERS["ACROSS_WEIGHT"]] * (components - dimension)
 
 
 def inertia(density: Any, change: Any, test: Any, lumped: Any) -> Any:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .damping.hyperviscosity import Hyperviscosity
+
 
 class _Record:
     def __post_init__(self) -> None:
@@ -24,16 +26,33 @@ class WaveRates:
         alfven: Of the Alfvén speed.
         along: Of the Alfvén speed of the components along the mesh.
         diffusion: The largest stated resistivity over the squared cell size.
-        along_speed: The largest Alfvén speed of the components along the mesh.
-        signal_speed: The largest sum of the speeds of sound and of the flow.
+        dominance: No rate: the largest ratio in a cell of that last Alfvén speed to c + |v|.
     """
 
     fast: float
     alfven: float
     along: float
     diffusion: float
-    along_speed: float
-    signal_speed: float
+    dominance: float
+
+
+@dataclass(frozen=True)
+class StrongField(_Record):
+    """Where the field dominates the gas, at the owned nodes and before the step.
+
+    Attributes:
+        field: The nodal averages of H, as columns.
+        signal: The largest c + |v| among a node and its neighbours.
+        onset: Rises from 0 to 1 as the field becomes strong anywhere.
+        share: θ, how much of its velocity along the field a node keeps out of the coupling.
+        correction_share: That of the correction along the edges. None if no node has any.
+    """
+
+    field: np.ndarray
+    signal: np.ndarray
+    onset: float
+    share: np.ndarray
+    correction_share: np.ndarray | None
 
 
 @dataclass(frozen=True)
@@ -44,6 +63,9 @@ class StepData(_Record):
         density, velocity: At the owned nodes, before the step.
         stated, artificial: Each owned cell's resistivities.
         smoothness: How far each counts as smooth flow, from 0 to 1.
+        strong: None if the field is nowhere strong.
+        viscosity: The implicit part of the hyperviscosity, or None if it has none.
+        rings: Whether the stated resistivity is so large that the change of H has to be filtered.
     """
 
     time: float
@@ -54,6 +76,9 @@ class StepData(_Record):
     artificial: np.ndarray
     smoothness: np.ndarray
     rates: WaveRates
+    strong: StrongField | None
+    viscosity: Hyperviscosity | None
+    rings: bool
 
 
 @dataclass(frozen=True)

@@ -13,24 +13,26 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
+from .. import stabilisers
 from ..discrete.nodal import row_dots
 from ..discrete.problem import DiscreteProblem
 from ..state import State
 from ..support.heap import forget, release_freed_memory
 from .backends import FormBackend, KernelBackend
-from .cautions.false_force import false_force
 from .cautions.watch import Cautions
+from .damping.hyperviscosity import Hyperviscosity
+from .damping.velocity import VelocityDamping
 from .initial.projection import set_field
-from .locking.shares import is_strong
-from .measures.shared import nodal_gas
+from .locking.shares import Shares
+from .measures.shared import NodalGas, nodal_gas
 from .numbering import FieldNumbering
 from .ohms_law.added_terms import AddedTerms
 from .ohms_law.diffusion import Diffusion
 from .ohms_law.electric_fields import OhmsLaw
-from .ohms_law.ringing import filter_ringing, rings
+from .ohms_law.ringing import filter_ringing
 from .ohms_law.term_waves import STIFF, TermWaves
 from .preconditioners.ohm import OhmPreconditioner
-from .records import Outcome, StepData, WaveRates
+from .records import Outcome, StepData, StrongField, WaveRates
 from .solve.newton import Newton
 from .solve.options import Options
 from .solve.past_steps import Compact, PastSteps, SolvedStep
@@ -45,7 +47,6 @@ class StepReport:
             in units of the cell size over the domain's.
         field: The norm of H before the step.
         smooth_heat: This rank's share of the artificial heat in smooth flow.
-        false_force: That of the initial field in the first step, and else 0.
     """
 
     change: float
@@ -53,7 +54,6 @@ class StepReport:
     solved: SolvedStep
     field: float
     smooth_heat: float
-    false_force: float
 
     @property
     def fast_courant(self) -> float:
@@ -84,6 +84,8 @@ class MagneticStep:
         spaces = state.spaces
         self._problem, self._state = problem, state
         self._cells = spaces.cells
+        self._active = stabilisers.active()
+        artificial_factor *= "artificial_resistivity" in self._active
         numbering = self._numbering = FieldNumbering(spaces, problem.boundary)
         law = self._law = OhmsLaw(problem, state, numbering, ohm_terms)
         added = AddedTerms(state, law) if law.has_forms else None
@@ -97,6 +99,7 @@ class MagneticStep:
             else KernelBackend(problem, state, numbering, added, artificial_factor)
         )
         self.measures = backend.measures
+        self._shares = Shares(spaces, backend.at_nodes, problem.permeability)
         equations = self._equations = backend.equations
         # Before the solvers take their memory, since this can take as much again.
         self._set_fields(initialise)
@@ -118,7 +121,6 @@ class MagneticStep:
         ]
         self._past = PastSteps()
         self._cautions = Cautions(spaces, equilibrium is not None)
-        self._checks_force = initialise and equilibrium is None
 
     @property
     def iterations(self) -> np.ndarray:
@@ -152,9 +154,6 @@ class MagneticStep:
         sums = np.array([self.measures.field_squared, gas_energy])
         self._cells.comm.Allreduce(MPI.IN_PLACE, sums)
         field, total = np.sqrt([sums[0], sums[0] + 2 * sums[1] / self._problem.permeability])
-        force = 0.0
-        if self._checks_force and is_strong(self._cells.dimension, data.rates):
-            force = false_force(self._equations, data.rates, self._extent)
 
         newton, outcome = self._solve(data, field, None)
         if self._law.needs_estimate:
@@ -172,23 +171,29 @@ class MagneticStep:
             solved=SolvedStep(time, dt, Compact(change), Compact(residual)),
             field=field,
             smooth_heat=outcome.smooth_heat,
-            false_force=force,
         )
 
     def accept(self, report: StepReport) -> None:
         """Keep the last step, once no part of the splitting can refuse it any more."""
         self._give_cautions(report)
-        self._checks_force = False
         self._past.record(report.solved)
         self._state.view.artificial_resistivity.dat.data_wo[self._cell_rows] = (
             report.data.artificial
         )
 
+    @functools.cached_property
+    def _damping(self) -> VelocityDamping:
+        return VelocityDamping(self._problem.boundary, self._shares.roughness)
+
     def _set_fields(self, initialise: bool) -> None:
         setting = self._problem, self._state.spaces, self._backend
+        self._equilibrium_current: Any = 0.0
         if self.equilibrium_field is not None:
             set_field(self.equilibrium_field, "equilibrium", *setting)
             self._equations.balance(self.equilibrium_field)
+            # The measures see the departure from it.
+            self.measures.measure([fd.Function(space) for space in self._state.spaces.parts])
+            self._equilibrium_current = -self.measures.nodal_currents()
         if initialise:
             set_field(self._state.field_parts, "initial", *setting)
         if initialise or self.equilibrium_field is not None:
@@ -201,13 +206,39 @@ class MagneticStep:
         gas = nodal_gas(self._problem.gas, self._state)
         rates, stated = self.measures.waves(gas, self._law.resistivity(), dt)
         artificial, smoothness = self._backend.damping.resistivity(gas.velocity, dt)
-        data = StepData(time, dt, gas.density, gas.velocity, stated, artificial, smoothness, rates)
+        strong, viscosity = self._strong_field(gas, rates, dt)
+        data = StepData(
+            time=time,
+            dt=dt,
+            density=gas.density,
+            velocity=gas.velocity,
+            stated=stated,
+            artificial=np.maximum(artificial - stated, 0),
+            smoothness=smoothness,
+            rates=rates,
+            strong=strong,
+            viscosity=viscosity,
+            rings="ringing_filter" in self._active
+            and rates.diffusion * dt > stabilisers.NUMBERS["RINGING_STEP"],
+        )
         self._equations.begin(data)
-        if rings(data):
+        if data.rings:
             self._diffusion.begin(data)
         if self._waves is not None:
             self._waves.begin(dt)
         return data
+
+    def _strong_field(
+        self, gas: NodalGas, rates: WaveRates, dt: float
+    ) -> tuple[StrongField | None, Hyperviscosity | None]:
+        if not self._shares.is_strong(rates):
+            return None, None
+        field = self._numbering.read(self._state.field_parts, np.empty(self._numbering.owned))
+        strong = self._shares(field, gas, rates)
+        if "hyperviscosity" not in self._active:
+            return strong, None
+        current = self.measures.nodal_currents() + self._equilibrium_current
+        return strong, self._damping.begin(strong, gas.density, current, dt)
 
     def _solve(
         self, data: StepData, field: float, first: np.ndarray | None
@@ -236,7 +267,13 @@ class MagneticStep:
         if self._law.has_forms:
             gain += self._law.finish(outcome, self._internal_energy())
         unknowns = state.conserved.dat.data
-        for k, change in enumerate(outcome.velocity_change.T):
+        changes = outcome.velocity_change
+        if data.strong is not None and "hyperviscosity" in self._active:
+            changes, heat, entered = self._damping.finish(data, changes)
+            gain += heat / self._cells.lumped_mass
+            state.record_inflow(energy=entered)
+            state.budgets["artificial_heating"] += heat.sum()
+        for k, change in enumerate(changes.T):
             momentum = data.density * change
             unknowns[:, 1 + k] += momentum
             gain += momentum * (data.velocity[:, k] + change / 2)
@@ -273,10 +310,7 @@ class MagneticStep:
         data = report.data
         rates = report.data.rates
         cautions.of_locking(rates.alfven * data.dt)
-        cautions.of_false_force(report.false_force)
-        if is_strong(self._cells.dimension, rates):
-            mass = self._equations.momentum.mass
-            cautions.of_noise(data.velocity, mass, rates.signal_speed, data.time)
+        cautions.of_thin_sheets(data, self.measures.nodal_currents())
         cautions.of_heating(
             report.smooth_heat,
             data.time + data.dt,

@@ -11,6 +11,7 @@ import numpy as np
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 
+from .. import stabilisers
 from ..discrete.matrices import scale_matrix
 from ..discrete.nodal import vertex_measure
 from ..discrete.nodal_fields import NodalValues
@@ -24,9 +25,6 @@ from ..state import State
 from .diffusing import DiffusingTerm, Diffusion
 from .maximum_principle import MaximumPrinciple
 
-# Cells outnumber nodes, so a flux in each of them leaks across the field. One at each node does
-# not, but is blind to a checkerboard, and so has only this share of the conduction along it.
-_NODAL_SHARE = 0.85
 _SAME, _SUBSET = (
     PETSc.Mat.Structure.SAME_NONZERO_PATTERN,
     PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN,
@@ -93,6 +91,9 @@ class _HeatFlow(Diffusion):
         dx = cells.geometry.dx(1 + is_section if cells.simplex else 3)
         self._field = None
         self._gradients = []
+        self._nodal_share = stabilisers.NUMBERS["NODAL_SHARE"] * (
+            "nodal_conduction" in stabilisers.active()
+        )
         self._whole: Any = None
         space = cells.nodal_space
         if len(self._names) > 1:
@@ -123,7 +124,9 @@ class _HeatFlow(Diffusion):
             conductivity[:] = values[0]
             return self._assemble(tensor=self._matrix).petscmat
         across, along, *direction = values
-        nodal = _NODAL_SHARE * np.maximum(along - across, 0) if self._gradients else 0
+        # Cells outnumber nodes, so a flux in each of them leaks across the field. One at each node
+        # does not, but is blind to a checkerboard, and so has only a share.
+        nodal = self._nodal_share * np.maximum(along - across, 0) if self._gradients else 0
         tensors = conductivity.reshape(-1, dimension, dimension)
         rest = along - across - nodal
         for i, k in np.ndindex(dimension, dimension):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ... import stabilisers
 from ...model.gas import Gas
 from ...model.primitive import Primitive, component_count
 from ..geometry.cells import Cells
@@ -14,9 +15,6 @@ from ..nodal import row_outers, row_products, widened
 from .patches import Patch
 from .states import BoundaryState, InflowState, LiveState
 from .walls import WallState
-
-# A wall that turns by more than 50 degrees at a node has a corner there, and is not just curved.
-_CORNER = np.sin(np.radians(25)) ** 2
 
 
 class BoundaryNodes:
@@ -141,7 +139,9 @@ class BoundaryNodes:
         share = np.einsum("fq,fqv->fv", points.weights, points.shapes)
         arms = widened(share[..., None] * (centres[:, None] - corners), self.components)
         hollow = (self.cells.sum_at_nodes(arms, points.cells)[nodes] * normals).sum(axis=1) < 0
-        held = (turn > _CORNER * areas[nodes, None]) & hollow[:, None]
+        corner = np.sin(np.radians(stabilisers.NUMBERS["CORNER_ANGLE"]) / 2) ** 2
+        held = (turn > corner * areas[nodes, None]) & hollow[:, None]
+        held &= "wall_corners" in stabilisers.active()
         projections = tangential - np.einsum("nk,nak,nbk->nab", held, directions, directions)
         at_rest = self.nodes_of(lambda patch: patch.gas.no_slip and patch.gas.velocity is None)
         projections[nodes.searchsorted(at_rest)] = 0

@@ -36,11 +36,11 @@ def node_pairs(cells: Cells, with_edges: bool = False) -> NodePairs:
     """Integrate over the owned cells, and send each pair to the owners of its nodes."""
     d = cells.dimension
     bent = cells.geometry.is_axisymmetric
-    parts = [_merge(*_integrate(cells, chunk, with_edges)) for chunk in cells.chunks()]
-    keys, values = _merge(*_join(parts, 2 * d + 1 + bent + d * with_edges))
+    parts = [merged(*_integrate(cells, chunk, with_edges)) for chunk in cells.chunks()]
+    keys, values = merged(*_join(parts, 2 * d + 1 + bent + d * with_edges))
     total = cells.first_nodes[-1]
     ends = np.column_stack(np.divmod(keys, total))
-    keys, values = _merge(*cells.send_to_owners(ends, [keys, values]))
+    keys, values = merged(*cells.send_to_owners(ends, [keys, values]))
     nodes = np.column_stack(np.divmod(keys, total))
     forward, backward, mass, bend, moments = np.hsplit(values, np.cumsum([d, d, 1, bent]))
     forward[:, :bent] += bend
@@ -78,7 +78,8 @@ def _join(parts: list[tuple[np.ndarray, np.ndarray]], width: int) -> tuple[np.nd
     return np.concatenate(keys), np.concatenate(values)
 
 
-def _merge(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def merged(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys, and the sum of the rows of each."""
     unique, group = np.unique(keys, return_inverse=True)
     sums = np.column_stack([np.bincount(group, c, len(unique)) for c in values.T])
     return unique, sums.astype(float, copy=False)  # Of no pairs, bincount makes integers.

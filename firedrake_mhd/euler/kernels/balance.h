@@ -15,7 +15,7 @@ INLINE real log_mean(real x, real y) {
 /* As much of a balanced jump as there is between two values. The small allowance keeps the
    dissipation linear around the balance. */
 INLINE real present_part(real balanced, real first, real second) {
-  const real jump = second - first, allowance = 0.002 * vmin(first, second);
+  const real jump = second - first, allowance = JUMP_ALLOWANCE * vmin(first, second);
   const real most = jump + clamp(jump, -allowance, allowance);
   return clamp(balanced, vmin(most, splat(0)), positive(most));
 }
@@ -35,7 +35,7 @@ INLINE Jumps balanced_jumps(long b, Data a, const real *i, const real *j) {
     /* Any profile of entropy can rest. One much steeper than the pressure's is a contact. */
     const real per_pressure = 2 * density / (i[P] + j[P]), adiabatic = per_pressure * (1 / a->gamma);
     const real entropic = j[RHO] - i[RHO] - adiabatic * (j[P] - i[P]);
-    const real steepest = 2 * per_pressure * vabs(jumps.pressure);
+    const real steepest = STEEPEST_ENTROPY * per_pressure * vabs(jumps.pressure);
     jumps.density = adiabatic * jumps.pressure + clamp(entropic, -steepest, steepest);
   }
   jumps.density = present_part(jumps.density, i[RHO], j[RHO]);
@@ -43,12 +43,10 @@ INLINE Jumps balanced_jumps(long b, Data a, const real *i, const real *j) {
 }
 
 /* Central differences on a stratified gas have growing modes at the scale of the cells. This is
-   their rate in units of c / h, from a pair's relative jumps: that of the acoustic cut-off, of
-   the buoyancy frequency, and of a contrast in density alone. An unstable layer needs no more. */
+   their rate in units of c / h, from a pair's relative jumps: that of the acoustic cut-off, or of
+   the buoyancy frequency. */
 INLINE real stratification_of(real pressure, real density) {
-  const real buoyancy = pressure * density;
-  const real layered = choose(buoyancy < 0, splat(0), buoyancy + 0.001 * density * density);
-  return vsqrt(vmax(pressure * pressure, layered));
+  return vsqrt(vmax(pressure * pressure, pressure * density));
 }
 
 /* `radial` is what axis.h adds to the gradient's c_ij. */
@@ -67,7 +65,7 @@ INLINE void add_load(Data a, const int *nodes, real weight, real jump, const rea
   add_records(a->load, nodes, &sums, same);
 }
 
-/* Takes the balanced part out of U_j - U_i, and returns that part's density. */
+/* Takes the balanced part out of U_j - U_i and p_j - p_i, and returns that part's density. */
 INLINE real remove_balanced(long b, Data a, const real *i, const real *j, const real *direction,
                             const real *reverse, real d, real *difference) {
   const Jumps jumps = balanced_jumps(b, a, i, j);
@@ -87,12 +85,13 @@ INLINE real remove_balanced(long b, Data a, const real *i, const real *j, const 
   real flow = direction[DIMENSION] * vmax(vabs(dot(i + V, direction, DIMENSION)), vabs(dot(j + V, direction, DIMENSION)));
   if (reverse)
     flow = vmax(flow, reverse[DIMENSION] * vmax(vabs(dot(i + V, reverse, DIMENSION)), vabs(dot(j + V, reverse, DIMENSION))));
-  const real still = positive(1 - 2 * a->gamma * ratio(flow, d * free_volume(a, vmax(i[RHO], j[RHO]))));
+  const real still = a->with_balanced_jumps * positive(1 - FLOW_GAIN * a->gamma * ratio(flow, d * free_volume(a, vmax(i[RHO], j[RHO]))));
 
   /* The balanced mass moves with the pair's centre of mass, or it would drag the lighter node. */
   const real mass = still * jumps.density, share = mass / (2 * density);
   const real kinetic = 0.5 * (i[RHO] * dot(i + V, i + V, COMPONENTS) + j[RHO] * dot(j + V, j + V, COMPONENTS));
   const real internal = still * jumps.pressure * free_volume(a, density) - a->covolume * pressure * mass;
+  difference[PRESSURE] -= still * jumps.pressure;
   difference[0] -= mass;
   EACH(k, COMPONENTS) difference[1 + k] -= share * (i[RHO] * i[V + k] + j[RHO] * j[V + k]);
   difference[ENERGY] -= share * kinetic + internal * (1 / (a->gamma - 1));

@@ -2,7 +2,6 @@
    without cooling it, and that heat would drive the front to several times the escape speed.
    So where a pair is steep in density and in pressure, and its thinner node has the higher
    entropy, that node gives heat back. */
-#define STEEP 1.1 /* The ratio across a pair at which that begins. */
 
 INLINE real ramp(real x) { return vmin(splat(1), positive(x)); }
 
@@ -10,20 +9,16 @@ INLINE real ramp(real x) { return vmin(splat(1), positive(x)); }
 INLINE real steep_expansion(Data a, const real *i, const real *j, const real *normal, real contrast,
                             mask first_denser) {
   /* A shock has the higher entropy on its dense side. */
-  const real rise = choose(first_denser, j[ENTROPY] - i[ENTROPY], i[ENTROPY] - j[ENTROPY]);
-  /* The start of a shock tube, which compresses its thinner side, is left alone. */
-  const real parting = dot(j + V, normal, DIMENSION) - dot(i + V, normal, DIMENSION);
-  const real thin = vmin(i[RHO], j[RHO]);
-  const real tenuous = a->densest * choose(parting > 0, splat(0.5), splat(0.1));
-  if (!any((rise > 0) & (thin < tenuous))) return splat(0);
-  const real hotter = ramp(100 * rise / entropy_scale(a, vmin(i[ENTROPY], j[ENTROPY])));
-  const real expanding = ramp(tenuous / thin - 1);
-  /* A layer that gravity or a field holds has no jump in velocity. */
-  const real moving = ramp(400 * parting * parting * vmax(i[RHO] / i[P], j[RHO] / j[P]) - 1);
+  const mask hotter = choose(first_denser, j[ENTROPY] - i[ENTROPY], i[ENTROPY] - j[ENTROPY]) > 0;
+  if (!any(hotter)) return splat(0);
+  /* Such a front is supersonic, unlike a layer that gravity or a field holds. */
+  const real flow = vmax(vabs(dot(i + V, normal, DIMENSION)), vabs(dot(j + V, normal, DIMENSION)));
+  const real mach_squared = flow * flow * vmax(i[RHO] / i[P], j[RHO] / j[P]) * (1 / a->gamma);
   /* At a contact, the ratio of pressures is below the square root of that of densities. */
   const real drop = vmin(contrast, choose(first_denser, i[P], j[P]) / choose(first_denser, j[P], i[P]));
   const real acoustic = ramp(ratio(drop - contrast / drop, drop - 1));
-  return ramp(5 * (drop - STEEP)) * hotter * expanding * moving * acoustic;
+  const real steep = ramp((drop - 1) * (1 / STEEP_DROP) - 1);
+  return choose(hotter, steep * ramp(mach_squared * mach_squared) * acoustic, splat(0));
 }
 
 /* The direction of c_ij - c_ji, which on the boundary too favours neither node. */
@@ -41,7 +36,7 @@ INLINE void pair_normal(long b, Data a, real *normal) {
    limiter's bounds still hold. */
 INLINE real returned_heat(long b, Data a, real *bounds_i, real *bounds_j, real reach_i, real reach_j) {
   const real denser = vmax(bounds_i[RHO], bounds_j[RHO]), thinner = vmin(bounds_i[RHO], bounds_j[RHO]);
-  if (!any(denser > STEEP * thinner)) return splat(0);
+  if (!a->with_heat_return || !any(denser > (1 + STEEP_DROP) * thinner)) return splat(0);
   real i[RECORD], j[RECORD], normal[DIMENSION];
   pair_normal(b, a, normal);
   gather_records(a->node, a->pairs + 2 * b * LANES, i);

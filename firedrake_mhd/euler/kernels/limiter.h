@@ -1,17 +1,15 @@
 /* Convex limiting: local bounds on density, and a local minimum of the specific entropy. */
 
 /* Turns a node's minima over its pairs into what `largest_fraction` needs. */
-INLINE void set_bounds(Data a, const real *node, const real *low, real far_from_outflow, real *bounds,
-                       real *curvature) {
+INLINE void set_bounds(Data a, const real *node, const real *low, real *bounds, real *curvature) {
   const real rho_min = bounds[RHO_MIN], rho_max = -bounds[MINUS_RHO_MAX];
   /* Tight bounds cut off smooth extrema. Relax them by the squared relative variation over the
      stencil, which is O(h^2) in smooth flow, but hardly at all across a strong shock. */
   const real range = (rho_max - rho_min) / node[RHO];
   const real variation = range * range - bounds[MINUS_SHEAR] * node[RHO] / (a->gamma * node[P]);
-  /* At the extremum itself the variation is O(h^2), and its square would be too little. Near
-     an outflow that room would let the boundary's sawtooth waves through. */
-  const real gentle = vmin(range + entropy_range(bounds) / entropy_scale(a, node[ENTROPY]), splat(0.002));
-  const real give = vmin(splat(a->relaxation), 2 * variation + far_from_outflow * gentle / 2) / (1 + variation * variation);
+  /* At the extremum itself the variation is O(h^2), and its square would be too little. */
+  const real gentle = vmin(0.5 * (range + entropy_range(bounds) / entropy_scale(a, node[ENTROPY])), splat(EXTREMUM_ROOM));
+  const real give = a->with_relaxed_bounds * vmin(splat(a->relaxation), BOUNDS_GAIN * variation + gentle) / (1 + variation * variation);
   /* With no room at all, a mass flux of round-off would cut off a pair's momentum and energy too,
      and round-off in the entropy would damp a very weak shear. */
   const real density_give = vmax(give, splat(1e-13));

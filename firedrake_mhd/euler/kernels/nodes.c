@@ -64,9 +64,9 @@ KERNEL(euler_staged_share_nodes) {
   body_forces(b, a, node[RHO], load, force, support);
   EACH(k, COMPONENTS) net[k] = force[k] + support[k] - load[GRADIENT + k];
   const real share = BALANCE == DECLARED
-                         ? 2 - 4 * ratio(vsqrt(dot(net, net, COMPONENTS)), node[P] * load[AREA])
-                         : 4 * ratio(dot(force, load + GRADIENT, COMPONENTS), dot(force, force, COMPONENTS)) - 1;
-  ((real *)a->staged)[b] = clamp(share, splat(0), splat(1));
+                         ? 2 - ratio(vsqrt(dot(net, net, COMPONENTS)), OPPOSED_SHARE * node[P] * load[AREA])
+                         : ratio(dot(force, load + GRADIENT, COMPONENTS), OPPOSED_SHARE * dot(force, force, COMPONENTS)) - 1;
+  ((real *)a->staged)[b] = clamp(share, splat(!a->with_gravity_kick), splat(1));
 #endif
 }
 
@@ -85,11 +85,38 @@ INLINE real indicator(Data a, const real *node, const real *rate, const real *bo
     /* Against the variation over the stencil, not the size of the residual's own terms: shear
        inflates those, and Brio-Wu's compound wave then converges to another weak solution. */
     const real variation = (rho_max - bounds[RHO_MIN]) / node[RHO] + entropy_range(bounds) * node[RHO] / scale;
-    return vmin(splat(1), 4 * ratio(residual, viscosity * scale * (variation + 0.05)));
+    return vmin(splat(1), a->with_commutator * COMMUTATOR_GAIN * ratio(residual, viscosity * scale * (variation + COMMUTATOR_FLOOR)));
   }
   /* The range of rho s, with s counted from its least value plus 1, which frees it of units. */
   return residual / vmax(rho_max * (1 + entropy_range(bounds)) - bounds[RHO_MIN], 1e-8 * node[RHO]);
 }
+
+/* The share of the low-order viscosity that becomes a dissipation of fourth order in sound. Weak
+   shocks make too little entropy for the commutator, and would ring. Vortices are left alone. */
+INLINE real acoustic_share(Data a, const real *node, const real *rate, const real *sums) {
+  /* In a calm gas it fades, or smooth waves would lose their order on irregular meshes. */
+  const real least = LEAST_STRAIN * sums[VISCOSITY], per_strain = ratio(splat(1), vmax(sums[STRAIN], least));
+  /* There a pressure that alternates from node to node would stay, since no gradient sees it. */
+  const real calm = least * per_strain, alternating = PRESSURE_GAIN * vabs(sums[PRESSURE]) / node[P];
+  return a->with_acoustic_dissipation * vmin(splat(1), per_strain * (vabs(rate[EXPANSION]) + calm * calm * calm * alternating));
+}
+
+#if BALANCE
+/* Raises that share, so that it outruns the modes that grow on a stratified gas. Those are mostly
+   of density and pressure, and have no velocity across the mesh. */
+INLINE void add_stratified_dissipation(Data a, const real *node, const real *load, const real *sums, real share, real *rate) {
+  const real steepness = a->with_stratified_dissipation * vmin(splat(1), ratio(load[STRATIFICATION], sums[VISCOSITY]));
+  const real thermal = positive(vmin(splat(1), STRATIFICATION_GAIN * steepness) - share), kinetic = positive(steepness - share);
+  const real mass = thermal * sums[0];
+  rate[0] += mass;
+  rate[ENERGY] += thermal * sums[PRESSURE] * free_volume(a, node[RHO]) * (1 / (a->gamma - 1));
+  EACH(k, COMPONENTS) {
+    const real slip = k < DIMENSION ? kinetic * (sums[1 + k] - sums[0] * node[V + k]) : splat(0);
+    rate[1 + k] += mass * node[V + k] + slip;
+    rate[ENERGY] += (0.5 * mass * node[V + k] + slip) * node[V + k];
+  }
+}
+#endif
 
 KERNEL(euler_low_order_nodes) {
   const real inverse_mass = ((real *)a->inverse_mass)[b];
@@ -117,26 +144,13 @@ KERNEL(euler_low_order_nodes) {
 
   const real neighbours = ((real *)a->neighbours)[b];
   load_records(a->bounds, b, bounds);
-  real kept = indicator(a, node, rate, bounds, sums[VISCOSITY]);
-  /* What the mass matrix's correction sees of the low-order viscosity becomes a fourth-order
-     dissipation. In compression it stops the ringing behind weak shocks, which make too little
-     entropy for the commutator; it leaves vortices alone. It fades below jumps of 1% of the wave
-     speed, or smooth waves would lose their order on irregular meshes. */
-  const real compression = ratio(vabs(rate[EXPANSION]), vmax(sums[STRAIN], 0.01 * sums[VISCOSITY]));
-  real share = SCHEME == COMMUTATOR ? vmax(kept, compression)
-                                    : vmin(splat(1), ratio(kept * neighbours, sums[VISCOSITY]));
-#if TERMS
-  /* Heat that a term puts into single nodes leaves a pressure that alternates, which no gradient
-     sees. This is its relative size, and of second order where the pressure is smooth. */
-  share = vmax(share, vmin(splat(1), 200 * ratio((a->gamma - 1) * vabs(sums[HEAT]), node[P] * sums[VISCOSITY])));
-#endif
+  const real kept = indicator(a, node, rate, bounds, sums[VISCOSITY]);
+  /* What the mass matrix's correction sees of the low-order viscosity becomes a dissipation of
+     fourth order. */
+  const real share = SCHEME == COMMUTATOR ? vmax(kept, acoustic_share(a, node, rate, sums))
+                                          : vmin(splat(1), ratio(kept * neighbours, sums[VISCOSITY]));
 #if BALANCE
-  /* The same dissipation, of the departure from balance, outruns the modes that grow. Where the
-     stratification is not resolved, that takes the viscosity itself. */
-  const real steepness = vmin(splat(1), ratio(load[STRATIFICATION], sums[VISCOSITY]));
-  share = vmax(share, vmin(splat(1), 4 * steepness));
-  const real unresolved = vmin(splat(1), 4 * steepness * steepness * steepness * steepness);
-  kept = vmax(kept, SCHEME == COMMUTATOR ? unresolved : unresolved * ratio(sums[VISCOSITY], neighbours));
+  add_stratified_dissipation(a, node, load, sums, share, rate);
 #endif
   EACH(k, UNKNOWNS) rate[k] = inverse_mass * (rate[k] + share * sums[k]);
   rate[INDICATOR] = kept;
@@ -145,7 +159,7 @@ KERNEL(euler_low_order_nodes) {
   bounds[RHO_MIN] -= positive(-compressed);
   bounds[MINUS_RHO_MAX] -= positive(compressed);
 #endif
-  set_bounds(a, node, u, ((real *)a->far_from_outflow)[b], bounds, rate + CURVATURE);
+  set_bounds(a, node, u, bounds, rate + CURVATURE);
   store_records(a->rate, b, rate);
   store_records(a->bounds, b, bounds);
 }

@@ -41,12 +41,14 @@ INLINE void sum_low_order(long b, Data a, const real *reverse) {
   conserved(i, u_i);
   conserved(j, u_j);
   EACH(k, UNKNOWNS) exchange[k] = u_j[k] - u_i[k];
+  exchange[PRESSURE] = j[P] - i[P];
 #if BALANCE
   const int exterior = reverse && b >= a->group_ends[1];
   const real balanced = exterior ? splat(0) : remove_balanced(b, a, i, j, direction, reverse, d, exchange);
   EACH(k, UNKNOWNS) ((real *)a->departure)[b * UNKNOWNS + k] = exchange[k];
 #endif
   EACH(k, UNKNOWNS) exchange[k] *= d;
+  exchange[PRESSURE] *= d;
 #if TRACERS
   /* The mass flux from j to i, in the form that is antisymmetric on the boundary too. */
   const real *back = reverse ? reverse : direction;
@@ -54,9 +56,6 @@ INLINE void sum_low_order(long b, Data a, const real *reverse) {
                              (reverse ? 1 : -1) * i[RHO] * back[DIMENSION] * dot(i + V, back, DIMENSION);
 #endif
   exchange[VISCOSITY] = d;
-#if TERMS
-  exchange[HEAT] = exchange[ENERGY] - 0.5 * d * (dot(u_j + 1, j + V, COMPONENTS) - dot(u_i + 1, i + V, COMPONENTS));
-#endif
   /* Which node comes first depends on the ranks, so nothing may favour either. */
   const real length = reverse ? vmax(direction[DIMENSION], reverse[DIMENSION]) : direction[DIMENSION];
   exchange[STRAIN] = vsqrt(dot(shear, shear, COMPONENTS)) * length;

@@ -11,9 +11,9 @@ enum { AS_FIRST = 5, AS_SECOND, EXPANSION };
    1 / (lambda_i m_i) and the curvature of the isentrope. */
 enum { INDICATOR = 5, REACH, CURVATURE };
 
-/* a->exchange: sum d_ij (U_j - U_i), sum d_ij, sum |v_j - v_i| |c_ij|, and the internal
-   energy's part of the first. Later, the sum of the limited A_ij. */
-enum { VISCOSITY = 5, STRAIN, HEAT };
+/* a->exchange: sum d_ij (U_j - U_i), sum d_ij, sum |v_j - v_i| |c_ij|, and
+   sum d_ij (p_j - p_i). Later, the sum of the limited A_ij. */
+enum { VISCOSITY = 5, STRAIN, PRESSURE };
 
 /* a->bounds, as minima over pairs. */
 enum { RHO_MIN, MINUS_RHO_MAX, ENTROPY_MIN, MINUS_ENTROPY_MAX, MINUS_SHEAR };

@@ -2,7 +2,6 @@
    from its second node to its first. All is written in differences, so a constant stays exact.
    tracers.py has the records Gas and Tracer. */
 
-#define UPWIND_SHARE 0.25 /* In the estimate. It becomes a dissipation of fourth order. */
 #define FOR_PAIRS \
   for (long p = b * LANES, i, j; \
        p < (b + 1) * LANES && (i = a->pairs[p + b * LANES], j = a->pairs[p + (b + 1) * LANES], 1); p++)
@@ -46,7 +45,8 @@ KERNEL(tracer_upwind_nodes) {
     Tracer *const t = TRACER + n;
     if (GAS[n].mass < 0) continue;
     const double per_mass = 1 / greater(GAS[n].mass, GAS[n].in);
-    t->central = per_mass * (t->central + UPWIND_SHARE * (t->gain - t->central));
+    /* The upwind share in this estimate becomes a dissipation of fourth order. */
+    t->central = per_mass * (t->central + a->with_tracer_dissipation * UPWIND_SHARE * (t->gain - t->central));
     t->gain = t->value + per_mass * t->gain;
   }
 }

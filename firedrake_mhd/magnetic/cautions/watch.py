@@ -10,23 +10,13 @@ from mpi4py import MPI
 
 from ...discrete.spaces import FieldSpaces
 from ...errors import on_all_ranks
-from .roughness import NoiseGrowth
+from ..records import StepData
+from .thin_sheets import strongest_sheet
 
 _LOCKING_COURANT = 1.5
 _LOCKING = (
     "the field is strong (Alfvén Courant number {:.3g}), and hexahedra of degree 2 lock: flow "
     "across the field is damped, the more the stronger it is. Their default element does not"
-)
-_NOTICEABLE_FORCE = 0.5
-_FORCE = (
-    "the field is strong and near a balance, but on this mesh it has a false force of {:.2g} times "
-    "the gas's own, ρ (c + |v|)² / L, which will set the gas moving. Declare the balance as "
-    "Problem(equilibrium=...), or use a regular mesh"
-)
-_NOISE = (
-    "by t = {time:.3g} a mode at the scale of the cells has grown in the velocity, to a root mean "
-    "square of {size:.1e}. It is not physical. In a strong sheared field, refining does not cure "
-    "it: use quadrilaterals or nearly equilateral triangles. See the manual's limits"
 )
 _NOTICEABLE_HEAT = 0.01
 _HEATING = (
@@ -35,6 +25,14 @@ _HEATING = (
     "'artificial_resistivity' shows where it acts, and the history's 'artificial_heating' how much"
 )
 _DECLARE = "If the field is near a balance, declare that as Problem(equilibrium=...). Else refine"
+# Looks at the strongest current are so many steps apart. A jump in the initial field soon spreads.
+_SHEET_STEPS, _SHEET_LOOKS, _SHEET_RATIO = 8, 3, 2
+_SHEET = (
+    "at t = {time:.3g} the mesh cannot carry the stated resistivity: where the current is "
+    "strongest, {ratio:.3g} times as much acts, and the field reconnects and heats too fast. Cells "
+    "of {needed:.1g} there, in the place of {size:.2g}, would carry it. The quantity "
+    "'artificial_resistivity' shows what is added"
+)
 _UNRESOLVED = 0.25  # As for a wave of 12 steps a period, whose frequency is then 2% too low.
 _FAST_TERMS = (
     "at t = {time:.3g} much of the field's change is in waves of {names}, such as whistlers, that "
@@ -48,12 +46,13 @@ class Cautions:
     """Watches the steps of one simulation."""
 
     def __init__(self, spaces: FieldSpaces, has_equilibrium: bool) -> None:
-        self._comm = spaces.cells.comm
+        self._cells, self._comm = spaces.cells, spaces.cells.comm
+        self._resistive_steps = 0
+        self._thin_looks: int | None = 0
         self._may_lock = (spaces.family, spaces.degree) == ("NCE", 2)
         self._remedy = "Refine" if has_equilibrium else _DECLARE
         self._heat = self._next_look = 0.0
         self._stiff_steps: int | None = 0
-        self._noise: NoiseGrowth | None = NoiseGrowth(spaces.cells)
 
     def of_locking(self, courant: float) -> None:
         """Take note of a step's Alfvén Courant number."""
@@ -61,16 +60,19 @@ class Cautions:
             self._may_lock = False
             self._warn(_LOCKING.format(courant))
 
-    def of_false_force(self, size: float) -> None:
-        """Take note of the initial field's."""
-        if size > _NOTICEABLE_FORCE:
-            self._warn(_FORCE.format(size))
-
-    def of_noise(self, velocity: np.ndarray, mass: np.ndarray, signal: float, time: float) -> None:
-        """Take note of the owned nodes' velocity in a strong field."""
-        if self._noise and (size := self._noise.look(velocity, mass, signal)):
-            self._noise = None
-            self._warn(_NOISE.format(time=time, size=size))
+    def of_thin_sheets(self, data: StepData, currents: np.ndarray) -> None:
+        """Take note of a step's resistivities, and of the owned nodes' currents before it."""
+        if self._thin_looks is None or not data.rates.diffusion:
+            return
+        self._resistive_steps += 1
+        if self._resistive_steps % _SHEET_STEPS:
+            return
+        ratio, size = strongest_sheet(self._cells, data, currents)
+        self._thin_looks = self._thin_looks + 1 if ratio > _SHEET_RATIO else 0
+        if self._thin_looks == _SHEET_LOOKS:
+            self._thin_looks = None
+            # The artificial resistivity is the cells' size times a speed.
+            self._warn(_SHEET.format(time=data.time, ratio=ratio, needed=size / ratio, size=size))
 
     def of_heating(self, heat: float, time: float, internal_energy: Callable[[], float]) -> None:
         """Take note of a step's heat in smooth flow. Both energies are this rank's share."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import stabilisers
 from ...compiled.batches import batch_count, in_batches, lane_count, zeros
 from ...compiled.parloops import Program
 from ...discrete.problem import DiscreteProblem
@@ -25,12 +26,13 @@ _STEP_ARRAYS = (
     "smoothness",
 )
 _MEASURES_ARRAYS = ("mean_current", "gas", "divergence", "totals", "size", "means")
+_STABILISERS = ("artificial_resistivity", "front_resistivity", "heating_limit")
 
 # The rows of `powers` and `totals`, and the columns of `gas`.
 Power = IntEnum("Power", "ARTIFICIAL_HEAT EQUILIBRIUM_WORK SMOOTH_HEAT", start=0)
 Total = IntEnum(
     "Total",
-    "FIELD_SQUARED FAST_RATE ALFVEN_RATE ALONG_RATE DIFFUSION_RATE ALONG_SPEED SIGNAL_SPEED",
+    "FIELD_SQUARED FAST_RATE ALFVEN_RATE ALONG_RATE DIFFUSION_RATE DOMINANCE",
     start=0,
 )
 GasColumn = IntEnum("GasColumn", "DENSITY SOUND SPEED", start=0)
@@ -38,7 +40,7 @@ GasColumn = IntEnum("GasColumn", "DENSITY SOUND SPEED", start=0)
 
 def _coupling_files(spaces: FieldSpaces) -> tuple[list[str], list[str]]:
     """The files with the force and the induction, and those with their derivatives."""
-    if not spaces.is_lowest_on_hexahedra:
+    if not spaces.is_lowest_on_hexahedra or "cell_averaging" not in stabilisers.active():
         return ["coupling.c"], ["midpoint.c", "derivatives.c"]
     if spaces.cells.affine:
         return ["modes.h", "modal_coupling.c"], ["modes.h", "modal_derivatives.c"]
@@ -64,6 +66,7 @@ class CellLoops:
     ) -> None:
         cells = self.cells = spaces.cells
         self.numbering = numbering
+        self._active = stabilisers.active()
         self.permeability = problem.permeability
         mass = cells.comm.allreduce(cells.lumped_mass @ problem.initial_gas[:, 0])
         self.mean_density = mass / cells.volume
@@ -120,7 +123,11 @@ class CellLoops:
             self.cells.comm,
             self._files,
             enums=[Power, Total, GasColumn],
-            constants={**self.constants, "EQUILIBRIUM": self._has_equilibrium},
+            constants={
+                **self.constants,
+                "EQUILIBRIUM": self._has_equilibrium,
+                **stabilisers.macros(*_STABILISERS),
+            },
             arrays={
                 **self._geometry,
                 "equilibrium_current": self.equilibrium_current,
@@ -131,6 +138,7 @@ class CellLoops:
                 "tau": 1.0,
                 "permeability": self.permeability,
                 "artificial_factor": 0.0,
+                **stabilisers.switches(self._active, *_STABILISERS),
                 "extent": self.cells.extent,
                 "ring": self.cells.largest_ring,
                 "curvature": 1 / self.cells.largest_radius,

@@ -10,17 +10,15 @@ import numpy as np
 from firedrake.assemble import get_assembler
 
 from ...discrete.matrices import sparse_matrix
-from ...discrete.nodal import row_dots, row_products, vertex_measure
+from ...discrete.nodal import row_products, vertex_measure
 from ...discrete.problem import DiscreteProblem
 from ...state import State
 from .. import forms
 from ..equilibrium import EquilibriumForces, equilibrium_forces
 from ..locking.corrected_forms import AssembledCorrection
 from ..locking.cross_field_forms import AssembledCrossField
-from ..locking.shares import correction_share, cross_field_share, is_strong
 from ..numbering import FieldNumbering
 from ..ohms_law.electric_fields import OhmsLaw
-from ..ohms_law.ringing import rings
 from ..records import Outcome, StepData
 from .nodal_momentum import NodalMomentum
 from .protocols import System
@@ -110,16 +108,13 @@ class FormEquations:
             wall.move_to(data.time + data.dt / 2)
         count = self._spaces.components
         drag = None if step.drag is None else self._assembled(step.drag).reshape(-1, count, count)
-        self.momentum.begin(data.density, data.velocity, drag, data.dt)
+        self.momentum.begin(data, drag)
         step.density.dat.data_wo[:] = self.momentum.mass[:, 0] / self._vertex_weights
 
-        self.is_strong = is_strong(self._cells.dimension, data.rates)
-        self.correction_share: np.ndarray | None = None
-        if self.is_strong:
-            nodal = self.cross_field.at_nodes(self._old_field)
-            alfven = nodal * np.sqrt(self.permeability / data.density)[:, None]
-            self._share = cross_field_share(np.sqrt(row_dots(alfven, alfven)), data.rates)
-            self.correction_share = correction_share(self._spaces, alfven, data.rates)
+        self.is_strong = data.strong is not None
+        self.correction_share = None if data.strong is None else data.strong.correction_share
+        if data.strong is not None:
+            self._share = data.strong.share
             self.cross_field.move_to(self._share, self._old_field)
         step.old_velocities[1].dat.data_wo[:] = self._projected(data.velocity)
 
@@ -148,22 +143,21 @@ class FormEquations:
             rates[magnetic] += self._data.dt * induction
         if self._law.turning is not None:
             rates[magnetic] += self._data.dt * self._law.turning_at(change[magnetic]).rate()
-        rates[velocity] = -self._impulse.ravel()
+        rates[velocity] = -(self._impulse + self.momentum.viscous_impulse(self.middle)).ravel()
         return self._inertia(change) + rates
 
     def turning_derivative(self) -> Any:
         """That of the terms at the nodes, for the last :meth:`residual`: a new matrix, or None."""
         if self._law.turning is None:
             return None
-        comm = self._cells.comm
-        rows = self.rows["magnetic"]
-        count = self._numbering.owned
-        columns = np.arange(rows.start, rows.stop)
-        columns += comm.exscan(rows.stop) or 0
-        picked = sparse_matrix(
-            comm, (count, rows.stop), np.ones(count, int), columns, np.ones(count)
-        )
-        return self._law.turning.derivative().ptap(picked)
+        return self._law.turning.derivative().ptap(self._picking("magnetic"))
+
+    def viscous_derivative(self) -> Any:
+        """That of minus the viscous impulse by the midpoint velocity: a new matrix, or None."""
+        if self._data.viscosity is None:
+            return None
+        root = self._data.viscosity.root() @ self._picking("velocity")
+        return root.transposeMatMult(root)
 
     def old_force(self) -> np.ndarray:
         self.residual(np.zeros(self.rows["magnetic"].stop))
@@ -189,7 +183,7 @@ class FormEquations:
             velocity_change=change,
             field_change=field_change,
             heat=heats.sum(axis=1),
-            stated_heat=heats[:, 0] if rings(self._data) else None,
+            stated_heat=heats[:, 0] if self._data.rings else None,
             entered=entered,
             artificial_heat=artificial,
             smooth_heat=smooth,
@@ -200,6 +194,14 @@ class FormEquations:
         velocity, magnetic = self.rows.values()
         whole = np.r_[np.zeros(velocity.stop), self.scale * change]
         out[:] = self.scale * self._inertia(whole)[magnetic]
+
+    def _picking(self, name: str) -> Any:
+        """The matrix that takes one of `rows` from a vector."""
+        comm = self._cells.comm
+        rows, size = self.rows[name], self.rows["magnetic"].stop
+        columns = np.arange(rows.start, rows.stop) + (comm.exscan(size) or 0)
+        ones = np.ones(len(columns))
+        return sparse_matrix(comm, (len(columns), size), ones, columns, ones)
 
     def _set_old_field(self, parts: list[fd.Function]) -> None:
         for own, part in zip(self.forms.old_field, parts, strict=True):

@@ -93,6 +93,8 @@ class AssembledSystem:
             jacobian.axpy(float(equations.forms.dt) / 2, derivative)
         if (turning := equations.turning_derivative()) is not None:
             jacobian.axpy(float(equations.forms.dt) / 2, turning)
+        if (viscous := equations.viscous_derivative()) is not None:
+            jacobian.axpy(0.5, viscous)
         jacobian.axpy(1, inertia)
         product = self._rows.matMult(jacobian)
         scale_matrix(product, None, self._scale)

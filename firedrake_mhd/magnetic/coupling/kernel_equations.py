@@ -14,9 +14,9 @@ from ..boundaries.facet_terms import FacetTerms
 from ..equilibrium import EquilibriumForces, equilibrium_forces
 from ..locking.corrected_coupling import CorrectedCoupling
 from ..locking.cross_field import CrossField
+from ..locking.nodal_field import NodalField
 from ..locking.shares import can_be_corrected
 from ..ohms_law.added_terms import AddedTerms
-from ..ohms_law.ringing import rings
 from ..records import Outcome, StepData
 from .cell_loops import CellLoops, Power
 from .nodal_momentum import NodalMomentum
@@ -36,13 +36,18 @@ class KernelEquations:
     """
 
     def __init__(
-        self, problem: DiscreteProblem, state: State, loops: CellLoops, added: AddedTerms | None
+        self,
+        problem: DiscreteProblem,
+        state: State,
+        loops: CellLoops,
+        at_nodes: NodalField,
+        added: AddedTerms | None,
     ) -> None:
         self.scale = loops.scale
         self.momentum = NodalMomentum(problem.boundary)
         self.loops = loops
         self.facets = FacetTerms(state.spaces, loops, problem.boundary)
-        self.cross_field = CrossField(state.spaces, loops)
+        self.cross_field = CrossField(state.spaces, at_nodes)
         self.corrected: CorrectedCoupling | None = None
         self.added = added
         self._problem, self._state = problem, state
@@ -81,8 +86,8 @@ class KernelEquations:
             self._nodes.update(loops.velocity)
         self.facets.begin(data.time + data.dt / 2)
         drag = None if outflow is None else outflow.drag()
-        self.momentum.begin(data.density, data.velocity, drag, data.dt)
-        self.cross_field.begin(data.density, data.rates)
+        self.momentum.begin(data, drag)
+        self.cross_field.begin(data.strong)
         corrects = self.cross_field.correction_share is not None
         self.corrected = self._corrected_coupling if corrects else None
         if outflow is not None and self.cross_field.active:
@@ -132,7 +137,7 @@ class KernelEquations:
     def outcome(self, system: System, solution: np.ndarray) -> Outcome:
         change = system.velocity_change(solution)
         stated_heat = None
-        if rings(self.data):
+        if self.data.rings:
             clear(self.loops.artificial_resistivity)
             stated_heat = self._heat()
             self.loops.artificial_resistivity[:] = self.data.artificial

@@ -48,7 +48,7 @@ class _ScaledDerivatives:
 
 
 class ReducedSystem:
-    """The equation of H alone. The velocity's mass is diagonal, so it is eliminated exactly."""
+    """The equation of H alone. The velocity is eliminated exactly."""
 
     def __init__(self, equations: KernelEquations, precondition: Operator) -> None:
         self._equations = equations
@@ -111,7 +111,8 @@ class CoupledSystem:
         momentum = self._equations.momentum
         change = self.velocity_change(unknowns)
         force = equations.force(unknowns[self.fields["magnetic"]])
-        imbalance = momentum.imbalance(change, self._duration * force)
+        impulse = self._duration * force + momentum.viscous_impulse(equations.data.velocity)
+        imbalance = momentum.imbalance(change, impulse)
         imbalance[momentum.nodes] -= momentum.drag_impulse
         self._set_momentum_rows(imbalance, out)
         equations.induction(change, out[self.fields["magnetic"]])

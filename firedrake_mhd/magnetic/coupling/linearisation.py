@@ -113,6 +113,7 @@ class Linearisation:
         self._force_unit = field * length ** (dimension - 1) * self._ring
         self._velocity_unit = length / (time * field)
         duration = loops.permeability * dt / 4 * self._force_unit / self._velocity_unit
+        self._duration = duration
         inverse_mass = duration / momentum.mass[:, 0]
         for k in range(self._count):
             self._mobility[: self._nodes.owned, k] = inverse_mass
@@ -124,6 +125,10 @@ class Linearisation:
     def act(self) -> None:
         """Add the action on `increment`, with the velocity eliminated, to `result`."""
         self.compute_force()
+        if self._equations.data.viscosity is not None:
+            self.velocity[:] = self._equations.momentum.response(self._duration * self.force)
+            self.add_induction()
+            return
         np.multiply(self._force, self._mobility, out=self._velocity)
         if len(nodes := self._boundary.rows):
             rows = np.s_[nodes, : self._count]

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import functools
+from typing import Any
+
 import numpy as np
+from firedrake.petsc import PETSc
 
 from ...compiled.batches import copy_columns
 from ...discrete.boundary.nodes import BoundaryNodes
+from ...discrete.matrices import Operator, Shell, as_operator, shell_matrix
 from ...discrete.nodal import row_products
+from ...support.heap import weakly
+from ..records import StepData
 
 
 class NodalMomentum:
     """How the nodal velocities answer an impulse.
 
     Inside, the change is the impulse over the mass. A boundary node moves only within the range
-    of its projection, and on an outflow against a drag.
+    of its projection, and on an outflow against a drag. Only an implicit viscosity joins the nodes.
 
     Attributes:
         shape: That of the owned nodes' velocities.
@@ -42,11 +49,11 @@ class NodalMomentum:
         if far is not None:
             self._far_velocity[self.nodes.searchsorted(open_nodes)] = far.fluid[:, 1:-1]
 
-    def begin(
-        self, density: np.ndarray, velocity: np.ndarray, drag: np.ndarray | None, dt: float
-    ) -> None:
+    def begin(self, data: StepData, drag: np.ndarray | None) -> None:
         """Set up for a step from the old state."""
-        self.mass = (density * self._lumped_mass)[:, None]
+        velocity, dt = data.velocity, data.dt
+        self._velocity, self._viscosity = velocity, data.viscosity
+        self.mass = (data.density * self._lumped_mass)[:, None]
         free = self.projections
         self._drag = np.zeros_like(free) if drag is None else dt * free @ drag[self.nodes]
         self._slip = velocity[self.nodes] - self._far_velocity
@@ -63,12 +70,29 @@ class NodalMomentum:
 
     def change(self, force: np.ndarray, duration: float, out: np.ndarray) -> None:
         """The change of velocity over the step, from a force that acts for a time."""
+        if self._viscosity is not None:
+            impulse = duration * force + self.viscous_impulse(self._velocity)
+            impulse[self.nodes] += self.drag_impulse
+            out[:] = self.response(impulse)
+            return
         copy_columns(force, out, duration / self.mass[:, 0])
         impulse = duration * force[self.nodes] + self.drag_impulse
         out[self.nodes] = row_products(self.mobilities, impulse)
 
+    def response(self, impulse: np.ndarray) -> np.ndarray:
+        """The change that leaves no :meth:`imbalance`, by an inner solve with the viscosity."""
+        change = np.empty(self.shape)
+        self._solve(-self.imbalance(np.zeros(self.shape), impulse).ravel(), change.ravel())
+        return change
+
+    def viscous_impulse(self, velocity: np.ndarray) -> Any:
+        """That of the implicit viscosity at a midpoint velocity, or 0."""
+        viscosity = self._viscosity
+        return 0.0 if viscosity is None else viscosity.impulse(viscosity.rough_part(velocity))
+
     def imbalance(self, change: np.ndarray, impulse: np.ndarray) -> np.ndarray:
-        """The momentum equation's residual without `drag_impulse`, so linear in both."""
+        """The momentum equation's residual without the old velocity's terms, so linear in both."""
+        impulse = impulse + self.viscous_impulse(change / 2)
         residual = self.mass * change - impulse
         residual[self.nodes] = row_products(self.resistances, change[self.nodes])
         residual[self.nodes] -= row_products(self.projections, impulse[self.nodes])
@@ -76,8 +100,28 @@ class NodalMomentum:
 
     def boundary_work(self, velocity: np.ndarray, change: np.ndarray, impulse: np.ndarray) -> float:
         """The energy that the drag, and the inflows' reaction to the impulse, have added."""
+        impulse = (impulse + self.viscous_impulse(velocity + change / 2))[self.nodes]
         change = change[self.nodes]
-        impulse = impulse[self.nodes]
         reaction = row_products(self.projections, impulse) - impulse
         reaction -= row_products(self._drag, self._slip + change / 2)
         return np.vdot(velocity[self.nodes] + change / 2, reaction).item()
+
+    @functools.cached_property
+    def _solve(self) -> Operator:
+        comm = self.boundary.cells.comm
+        matrix = shell_matrix(comm, self.shape[0] * self.shape[1], weakly(self._resist))
+        solver = PETSc.KSP().create(comm)
+        solver.setOperators(matrix)
+        solver.setType("cg")
+        solver.setTolerances(rtol=1e-13, atol=0)
+        solver.pc.setType("python")
+        solver.pc.setPythonContext(Shell(weakly(self._yield_to)))
+        return as_operator(solver.solve, matrix)
+
+    def _resist(self, change: np.ndarray, out: np.ndarray) -> None:
+        out[:] = self.imbalance(change.reshape(self.shape), np.zeros(self.shape)).ravel()
+
+    def _yield_to(self, impulse: np.ndarray, out: np.ndarray) -> None:
+        impulse, change = impulse.reshape(self.shape), out.reshape(self.shape)
+        np.divide(impulse, self.mass, out=change)
+        change[self.nodes] = row_products(self.mobilities, impulse[self.nodes])

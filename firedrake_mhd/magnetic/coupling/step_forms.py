@@ -7,6 +7,7 @@ from typing import Any
 import firedrake as fd
 import ufl
 
+from ... import stabilisers
 from ...discrete.nodal import nodal_function, vertex_measure
 from ...discrete.problem import DiscreteProblem
 from ...discrete.spaces import FieldSpaces
@@ -77,7 +78,7 @@ class StepForms:
         force = forms.lorentz_force(permeability, field, current, velocity_test, dx)
         induction = forms.induction(velocity, field, current, self.stated, test_curl, dx)
         induction += forms.diffusion(self.artificial, departure, test_curl, dx)
-        if spaces.is_lowest_on_hexahedra:
+        if spaces.is_lowest_on_hexahedra and "cell_averaging" in stabilisers.active():
             one = fd.Function(cells.nodal_space).assign(1)
             force -= forms.averaged_coupling(velocity_test, field, permeability * current, one, dx)
             induction -= forms.averaged_coupling(velocity, field, test_curl, one, dx)

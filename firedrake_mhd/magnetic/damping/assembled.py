@@ -8,14 +8,15 @@ import firedrake as fd
 import numpy as np
 import ufl
 
+from ... import stabilisers
 from ...discrete.field_basis import has_stepwise_curl
 from ...discrete.geometry import reference
-from ...discrete.nodal import interpolation, nodal_function, row_dots
+from ...discrete.nodal import interpolation, nodal_function
 from ...discrete.spaces import FieldSpaces
 from ...model.calculus import lifted
 from ..measures.cell_means import CellMeans
 from ..measures.form_measures import FormMeasures
-from .resistivity_forms import Cell, artificial_resistivity, ratio, rotation_speed
+from .resistivity_forms import Cell, artificial_resistivity, ratio, smoothness
 
 
 class FormDamping:
@@ -29,7 +30,6 @@ class FormDamping:
         self._rows = cells.dofs(constants)[:, 0]
         self._dt = fd.Constant(1.0)
         self._velocity = nodal_function(cells, spaces.components)
-        self._fall = fd.Function(constants)
         size = fd.Function(constants)
         size.dat.data_wo[self._rows] = measures.sizes
         current = measures.current
@@ -65,28 +65,22 @@ class FormDamping:
             noise=means["noise"],
             excess=ratio(ufl.max_value(means["beyond"], 0), norms + faint),
             strength=ufl.max_value(means["own"], means["averaged"]),
-            fall=self._fall,
         )
-        diagonal_squared = 1 if spaces.is_lowest_on_hexahedra else cells.dimension**2
-        front_speed = rotation_speed(cell, diagonal_squared) if spaces.components == 3 else 0
-        results = artificial_resistivity(cell, fd.Constant(factor), front_speed)
+        resistivity = artificial_resistivity(cell, fd.Constant(factor), stabilisers.active())
         pairs = fd.VectorFunctionSpace(cells.mesh, "DG", 0, dim=2)
         self._results = fd.Function(pairs)
-        self._evaluate = interpolation(ufl.as_vector(results), self._results)
+        self._evaluate = interpolation(
+            ufl.as_vector([resistivity, smoothness(cell)]), self._results
+        )
 
     def resistivity(self, velocity: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
         self._dt.assign(dt)
         self._velocity.dat.data_wo[:] = velocity
         self._first.update()
         self._second.update()
-        nodal = self._average.dat.data_ro_with_halos
-        squares = row_dots(nodal, nodal)[self._cells.dofs(self._cells.nodal_space)]
-        most = squares.max(axis=1)
-        fall = np.ptp(squares, axis=1)
-        self._fall.dat.data_wo[self._rows] = np.divide(fall, most, out=0 * most, where=most > 0)
         self._evaluate()
-        resistivity, smoothness = self._results.dat.data_ro[self._rows].T
-        return resistivity, smoothness
+        resistivity, smooth = self._results.dat.data_ro[self._rows].T
+        return resistivity, smooth
 
     def _expected_current(self, spaces: FieldSpaces) -> Any:
         """What the elements can hold of ĵ. They are not to blame for the rest."""

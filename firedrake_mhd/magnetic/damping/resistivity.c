@@ -39,15 +39,6 @@ INLINE void current_noise(Data a, long b, real faint, real *noise, real *excess,
   *excess = ratio(positive(along), vsqrt(own) * vsqrt(own + averaged) + total_weight * faint);
 }
 
-/* The share by which the nodal current's square falls across the cell. */
-INLINE real current_fall(Data a, long b) {
-  Vector corners[CORNERS];
-  gather_nodal(a, b, a->mean_current, FIRST_CURL, CURLS, corners);
-  real least = square(corners[0]), most = least;
-  EACH(v, CORNERS) least = vmin(least, square(corners[v])), most = vmax(most, square(corners[v]));
-  return ratio(most - least, most);
-}
-
 /* Adds the gradient of each component of v. */
 INLINE void velocity_gradient(Data a, long b, Vector derivative[3]) {
   Vector velocity[CORNERS];
@@ -79,61 +70,43 @@ INLINE real planarity(const Vector slopes[3], real strain) {
   return ratio(sum, strain * strain);
 }
 
-/* The speed of a rotational discontinuity, or 0 where the cell has none. */
-INLINE real rotation_speed(Data a, long b, const Vector slopes[3], real strain, real to_speed, real noise,
-                           real excess, real strength) {
-  if (COMPONENTS < 3) return splat(0);
-  const real h = ((real *)a->size)[b], *means = (real *)a->means + MEANS * b;
-  const Vector field = VECTOR(means[FIELD + k]);
-  const Vector vorticity = VECTOR(slopes[(k + 2) % 3].c[(k + 1) % 3] - slopes[(k + 1) % 3].c[(k + 2) % 3]);
-  const real swirl = inner(vorticity, field);
-  /* In an Alfven wave current and vorticity lie partly along the field, and v changes as H does. */
-  const real twisted = up_to_one(25 * ratio(means[TWIST] * means[TWIST], strength * means[WHOLE])) *
-                       up_to_one(25 * ratio(swirl * swirl, strain * means[WHOLE]));
-  const real moving = up_to_one(2 * ratio(strain, to_speed * strength));
-  /* The noise of 3D elements passes the other tests, but it is no front. */
-  const real planar = up_to_one(positive(10 * (planarity(slopes, strain) - 0.88)));
-  /* An oblique wave sees the cells' diagonal, and its noise grows with the square of that. What
-     expected_current leaves of it on the lowest hexahedra is as small as on an interval. */
-  const real abrupt = outweighs(5e4 / (EDGE_MODES ? 1 : DIMENSION * DIMENSION) * h * h * noise, means[WHOLE]);
-  /* Cells of a smooth wave's mesh are noisy too, but its current is not confined to a few. */
-  const real confined = up_to_one(positive(3 * (current_fall(a, b) - 0.3)));
-  /* Only the field that crosses the jump carries it. */
-  real crossing = splat(0);
-  EACH(c, 3) crossing += inner(field, slopes[c]) * inner(field, slopes[c]);
-  const real speed = vmin(vsqrt(to_speed * ratio(crossing, strain)), h / a->tau);
-  return twisted * moving * planar * abrupt * confined * up_to_one(positive(10 * (excess - 0.03))) * speed;
+/* The speed at which a front moves through the gas, from its rate of induction over its current. */
+INLINE real front_speed(const real *means, const Vector slopes[3], real divergence, real strength) {
+  const Vector field = VECTOR(k < COMPONENTS ? means[FIELD + k] : splat(0));
+  const Vector induced = VECTOR(inner(field, slopes[k]) - field.c[k] * divergence);
+  return vsqrt(ratio(square(induced), strength));
 }
 
-/* The artificial resistivity: h times a speed that vanishes where the current is smooth. The
-   manual's method page explains its terms. It also sets how smooth the cell counts as. */
+/* It also sets how smooth the cell counts as. */
 KERNEL(cell_resistivity) {
   prefetch_cells(a, b);
   const Vector gas = mean_gas(a, b);
   const real h = ((real *)a->size)[b], to_speed = a->permeability / gas.c[DENSITY];
   const real *means = (real *)a->means + MEANS * b;
-  const real fast = vsqrt(to_speed * means[WHOLE] + gas.c[SOUND] * gas.c[SOUND]);
   real noise, excess, strength;
   Vector slopes[3] = {0};
   current_noise(a, b, 1e-16 * means[WHOLE] / (h * h), &noise, &excess, &strength);
   velocity_gradient(a, b, slopes);
   const real strain = square(slopes[0]) + square(slopes[1]) + square(slopes[2]);
-  const real divergence = slopes[0].c[0] + slopes[1].c[1] + slopes[2].c[2], expansion = divergence * divergence;
+  const real divergence = slopes[0].c[0] + slopes[1].c[1] + slopes[2].c[2];
 
-  const real beyond_sound = vmin(fast - gas.c[SOUND], h / a->tau), gentle = 0.01 * beyond_sound / h;
-  const real steep = up_to_one(ratio(strain, gentle * gentle));
-  const real shock = up_to_one(ratio(expansion, strain)) * steep * steep;
-  const real carried = (gas.c[SPEED] + 10 * beyond_sound * shock) * excess;
-  const real rotation = rotation_speed(a, b, slopes, strain, to_speed, noise, excess, strength);
-  const real speed = carried + h * vsqrt(to_speed * noise) + 35 * rotation;
+  const real abrupt = outweighs(h * h * noise, ABRUPT_JUMP * ABRUPT_JUMP * means[WHOLE]);
+  const real shock = abrupt * up_to_one(ratio(divergence * divergence, strain));
+  real front = SHOCK_GAIN * shock * excess;
+  if (COMPONENTS == 3) {
+    const real twisted = ratio(means[TWIST] * means[TWIST], strength * means[WHOLE]);
+    const real planar = positive(1 - (1 - planarity(slopes, strain)) * (1 / FLATNESS));
+    front += ROTATION_GAIN * abrupt * up_to_one(twisted) * planar * up_to_one(excess * (1 / FULL_EXCESS));
+  }
+  const real fast = vsqrt(to_speed * means[WHOLE] + gas.c[SOUND] * gas.c[SOUND]);
+  front *= a->with_front_resistivity * vmin(front_speed(means, slopes, divergence, strength), vmin(fast, h / a->tau));
+  const real wanted = RESISTIVITY_GAIN * a->artificial_factor * h * (gas.c[SPEED] * excess + h * vsqrt(to_speed * noise) + front);
 
   const real signal = (gas.c[SOUND] + gas.c[SPEED]) * (gas.c[SOUND] + gas.c[SPEED]);
   const real jump = to_speed * h * h * strength, roughness = ratio(noise, strength);
-  const real weak = outweighs(5 * signal, jump);
+  const real weak = outweighs(SIGNAL_WEIGHT * signal, jump);
+  const real gated = wanted * outweighs(NOISE_WEIGHT * roughness * signal, jump) * weak * weak;
+  const real most = ratio(MOST_HEAT * (gas.c[SOUND] * gas.c[SOUND] + h * h * strain), to_speed * strength * a->tau);
+  ((real *)a->artificial_resistivity)[b] = a->with_heating_limit ? vmin(gated, most) : wanted;
   ((real *)a->smoothness)[b] = vmax((1 - shock) * positive(1 - 25 * roughness), 1 - 3 * weak);
-  const real roughness_weight = 8 + 32 * outweighs(4 * signal, to_speed * means[WHOLE]);
-  const real wanted = 0.035 * a->artificial_factor * h * speed * outweighs(roughness_weight * roughness * signal, jump) * weak * weak;
-  /* Noise from a dense gas holds far more energy than a tenuous one beside it can take as heat. */
-  const real most_heat = 0.02 * (gas.c[SOUND] * gas.c[SOUND] + h * h * strain);
-  ((real *)a->artificial_resistivity)[b] = vmin(wanted, ratio(most_heat, to_speed * strength * a->tau));
 }

@@ -11,6 +11,8 @@ from typing import Any
 import ufl
 from ufl import dot, inner, max_value, min_value, sqrt
 
+from ...stabilisers import NUMBERS
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -25,7 +27,6 @@ class Cell:
         noise: The mean square of j less what the elements can hold of ĵ.
         excess: The share by which j exceeds that, along j.
         strength: The larger of the mean squares of j and ĵ.
-        fall: The share by which |ĵ|² falls from one corner to another.
     """
 
     dt: Any
@@ -40,49 +41,76 @@ class Cell:
     noise: Any
     excess: Any
     strength: Any
-    fall: Any
+
+    @property
+    def strain(self) -> Any:
+        """|∇v|²."""
+        return inner(self.slopes, self.slopes)
+
+    @property
+    def abrupt(self) -> Any:
+        """Near 1 where H jumps, and near 0 where the mesh resolves it."""
+        return _outweighs(self.size**2 * self.noise, NUMBERS["ABRUPT_JUMP"] ** 2 * self.squared)
+
+    @property
+    def shock(self) -> Any:
+        """Near 1 where that jump compresses the gas."""
+        return self.abrupt * _up_to_one(ratio(ufl.tr(self.slopes) ** 2, self.strain))
+
+    @property
+    def jump(self) -> Any:
+        """The square of the Alfvén velocity's change over the cell."""
+        return self.to_speed * self.size**2 * self.strength
+
+    @property
+    def weak(self) -> Any:
+        """Near 1 where that is slight beside the gas's signal speed."""
+        return _outweighs(NUMBERS["SIGNAL_WEIGHT"] * (self.sound + self.speed) ** 2, self.jump)
 
 
-def artificial_resistivity(cell: Cell, factor: Any, front_speed: Any) -> tuple[Any, Any]:
-    """h times a speed that vanishes where the current is smooth, and how smooth the cell is."""
-    h = cell.size
-    to_speed = cell.to_speed
-    strain = inner(cell.slopes, cell.slopes)
-    fast = sqrt(to_speed * cell.squared + cell.sound**2)
-    beyond_sound = min_value(fast - cell.sound, h / cell.dt)
-    steep = _up_to_one(ratio(strain, (0.01 * beyond_sound / h) ** 2))
-    shock = _up_to_one(ratio(ufl.tr(cell.slopes) ** 2, strain)) * steep**2
-    carried = (cell.speed + 10 * beyond_sound * shock) * cell.excess
-    speed = carried + h * sqrt(to_speed * cell.noise) + 35 * front_speed
-
-    signal = (cell.sound + cell.speed) ** 2
-    jump = to_speed * h**2 * cell.strength
-    roughness = ratio(cell.noise, cell.strength)
-    weak = _outweighs(5 * signal, jump)
-    smoothness = max_value((1 - shock) * max_value(1 - 25 * roughness, 0), 1 - 3 * weak)
-    roughness_weight = 8 + 32 * _outweighs(4 * signal, to_speed * cell.squared)
-    gate = _outweighs(roughness_weight * roughness * signal, jump) * weak**2
-    most_heat = 0.02 * (cell.sound**2 + h**2 * strain)
-    most = ratio(most_heat, to_speed * cell.strength * cell.dt)
-    return min_value(0.035 * factor * h * speed * gate, most), smoothness
+def artificial_resistivity(cell: Cell, factor: Any, active: frozenset[str]) -> Any:
+    """h times a speed that vanishes where the current is smooth."""
+    speed = cell.speed * cell.excess + cell.size * sqrt(cell.to_speed * cell.noise)
+    if "front_resistivity" in active:
+        speed += _front_speed(cell) * (
+            NUMBERS["SHOCK_GAIN"] * cell.shock * cell.excess + _rotation(cell)
+        )
+    wanted = NUMBERS["RESISTIVITY_GAIN"] * factor * cell.size * speed
+    return _heating_limit(cell, wanted) if "heating_limit" in active else wanted
 
 
-def rotation_speed(cell: Cell, diagonal_squared: int) -> Any:
-    """The speed of a rotational discontinuity, or 0 where the cell has none."""
-    slopes = cell.slopes
-    strain = inner(cell.slopes, cell.slopes)
-    vorticity = ufl.as_vector([slopes[i, j] - slopes[j, i] for i, j in ((2, 1), (0, 2), (1, 0))])
-    twisted = _up_to_one(25 * ratio(cell.twist**2, cell.strength * cell.squared))
-    twisted *= _up_to_one(25 * ratio(dot(vorticity, cell.field) ** 2, strain * cell.squared))
-    moving = _up_to_one(2 * ratio(strain, cell.to_speed * cell.strength))
-    products = slopes * slopes.T
-    planar = _ramp(10 * (ratio(inner(products, products), strain**2) - 0.88))
-    abrupt = _outweighs(5e4 / diagonal_squared * cell.size**2 * cell.noise, cell.squared)
-    confined, excessive = _ramp(3 * (cell.fall - 0.3)), _ramp(10 * (cell.excess - 0.03))
-    crossing = slopes * cell.field
-    speed = sqrt(cell.to_speed * ratio(dot(crossing, crossing), strain))
-    switches = twisted * moving * planar * abrupt * confined * excessive
-    return switches * min_value(speed, cell.size / cell.dt)
+def smoothness(cell: Cell) -> Any:
+    """How far the cell's heat counts towards the warning of heat in smooth flow."""
+    resolved = max_value(1 - 25 * ratio(cell.noise, cell.strength), 0)
+    return max_value((1 - cell.shock) * resolved, 1 - 3 * cell.weak)
+
+
+def _front_speed(cell: Cell) -> Any:
+    """The speed at which a front moves through the gas: its rate of induction over its current."""
+    induced = cell.slopes * cell.field - ufl.tr(cell.slopes) * cell.field
+    fast = sqrt(cell.to_speed * cell.squared + cell.sound**2)
+    speed = sqrt(ratio(dot(induced, induced), cell.strength))
+    return min_value(speed, min_value(fast, cell.size / cell.dt))
+
+
+def _rotation(cell: Cell) -> Any:
+    """The gain at a rotational discontinuity, which unlike a shock does not steepen itself."""
+    twisted = _up_to_one(ratio(cell.twist**2, cell.strength * cell.squared))
+    # A front's velocity varies in one direction only, unlike the noise of 3D elements.
+    products = cell.slopes * cell.slopes.T
+    planarity = ratio(inner(products, products), cell.strain**2)
+    planar = max_value(1 - (1 - planarity) / NUMBERS["FLATNESS"], 0)
+    excessive = _up_to_one(cell.excess / NUMBERS["FULL_EXCESS"])
+    return NUMBERS["ROTATION_GAIN"] * cell.abrupt * twisted * planar * excessive
+
+
+def _heating_limit(cell: Cell, wanted: Any) -> Any:
+    """The heat grows with the field's cube, and would burn a gas of low β."""
+    noisy = NUMBERS["NOISE_WEIGHT"] * ratio(cell.noise, cell.strength)
+    gate = _outweighs(noisy * (cell.sound + cell.speed) ** 2, cell.jump) * cell.weak**2
+    # Noise from a dense gas holds far more energy than a tenuous one beside it can take as heat.
+    most_heat = NUMBERS["MOST_HEAT"] * (cell.sound**2 + cell.size**2 * cell.strain)
+    return min_value(wanted * gate, ratio(most_heat, cell.to_speed * cell.strength * cell.dt))
 
 
 def ratio(numerator: Any, denominator: Any) -> Any:
@@ -93,10 +121,6 @@ def ratio(numerator: Any, denominator: Any) -> Any:
 
 def _up_to_one(value: Any) -> Any:
     return min_value(value, 1)
-
-
-def _ramp(value: Any) -> Any:
-    return _up_to_one(max_value(value, 0))
 
 
 def _outweighs(first: Any, second: Any) -> Any:

@@ -13,12 +13,9 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from ... import stabilisers
 from ...discrete.spaces import FieldSpaces
 from ...model.calculus import lifted
-
-# From this share of |curl H|² in |grad H|² on, the projection is kept whole. Without boundaries,
-# the share is 1.
-_MOSTLY_CURRENT = 0.25
 
 
 def remove_false_current(
@@ -35,9 +32,11 @@ def remove_false_current(
     current = cells.geometry.mirrored_curl(lifted(vector))
 
     def kept() -> float:
-        return min(1.0, fd.assemble(fd.inner(current, current) * dx) / (_MOSTLY_CURRENT * gradient))
+        # Without boundaries, |curl H|² and |grad H|² have the same integral.
+        share = fd.assemble(fd.inner(current, current) * dx) / gradient
+        return min(1.0, share / stabilisers.NUMBERS["MOSTLY_CURRENT"])
 
-    if is_uniform or kept() == 1:
+    if is_uniform or "initial_blend" not in stabilisers.active() or kept() == 1:
         return
     projection = field[0].dat.data_ro.copy()
     interpolant = _interpolant(given, spaces) * free

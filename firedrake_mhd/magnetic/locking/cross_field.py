@@ -12,19 +12,12 @@ with G = I that grows on a twisted field within a few Alfvén times.
 
 from __future__ import annotations
 
-import functools
-from typing import Any
-
-import firedrake as fd
 import numpy as np
 
-from ...discrete.matrices import Operator, as_operator, scale_matrix, without_small_entries
-from ...discrete.nodal import vertex_measure
 from ...discrete.spaces import FieldSpaces
 from .. import forms
-from ..coupling.cell_loops import CellLoops
-from ..records import WaveRates
-from .shares import correction_share, cross_field_share, is_strong
+from ..records import StrongField
+from .nodal_field import NodalField
 
 
 class CrossField:
@@ -38,39 +31,22 @@ class CrossField:
         unprojected_velocity: What :meth:`project_velocity` was last given.
     """
 
-    def __init__(self, spaces: FieldSpaces, loops: CellLoops) -> None:
-        self._spaces, self._loops = spaces, loops
+    def __init__(self, spaces: FieldSpaces, at_nodes: NodalField) -> None:
+        self.at_nodes = at_nodes
         self.active = False
-        self._across = spaces.across(spaces.cells.node_radii) if spaces.power else 1.0
-        self.correction_share: np.ndarray | None = None
         self._metric = np.array(forms.metric(spaces.cells.dimension, spaces.components))
 
-    def begin(self, density: np.ndarray, rates: WaveRates) -> None:
-        """Choose θ for a step, from the old field in the loops."""
-        self.active = is_strong(self._spaces.cells.dimension, rates)
-        self.correction_share = None
-        if self.active:
-            self._old = self.at_nodes(self._loops.field)
-            alfven = self._old * np.sqrt(self._loops.permeability / density)
-            self.share = cross_field_share(np.sqrt(_dots(alfven, alfven)), rates)
-            self.correction_share = correction_share(self._spaces, alfven.T, rates)
+    def begin(self, strong: StrongField | None) -> None:
+        """Take in a new step."""
+        self.active = strong is not None
+        self.correction_share = None if strong is None else strong.correction_share
+        if strong is not None:
+            self._old, self.share = strong.field, strong.share
             self._point_along(self._old)
 
     def move_to(self, change: np.ndarray) -> None:
         """Take the directions at the midpoint of a change of H."""
         self._point_along(self._old + self.at_nodes(change) / 2)
-
-    def at_nodes(self, field: np.ndarray) -> np.ndarray:
-        """The nodal values of a vector of H's degrees of freedom, as columns."""
-        along, *across = self._loops.numbering.slices
-        dimension = self._spaces.cells.dimension
-        nodes = len(self._spaces.cells.lumped_mass)
-        values, rows = np.empty((self._spaces.components, nodes)), np.empty((nodes, dimension))
-        self._average(field[along], rows.ravel())
-        values[:dimension] = rows.T
-        for column, part in zip(values[dimension:], across, strict=True):
-            np.multiply(field[part], self._across, out=column)
-        return values
 
     def apply(self, rows: np.ndarray, forces: bool = False) -> None:
         """Multiply the nodes' velocities by P, or their forces by its transpose, in place."""
@@ -120,18 +96,6 @@ class CrossField:
         direction: np.ndarray, dual: np.ndarray, forces: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         return (dual, direction) if forces else (direction, dual)
-
-    @functools.cached_property
-    def _average(self) -> Operator:
-        cells = self._spaces.cells
-        vectors = cells.nodal_vectors(cells.dimension)
-        trial, test = fd.TrialFunction(self._spaces.parts[0]), fd.TestFunction(vectors)
-        lumped = vertex_measure(cells.mesh)
-        matrix: Any = fd.assemble(forms.mass(trial, test, lumped), mat_type="aij").petscmat
-        weights = fd.assemble(fd.TestFunction(cells.nodal_space) * lumped).dat.data_ro
-        scale_matrix(matrix, 1 / weights.repeat(cells.dimension), None)
-        matrix = without_small_entries(matrix, 1e-13 / cells.spacing)
-        return as_operator(matrix.mult, matrix)
 
 
 def _dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:

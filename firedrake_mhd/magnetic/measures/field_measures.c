@@ -1,7 +1,7 @@
 /* Kernels that measure a->field once a step. */
 
 /* a->means: of |H|^2, of that for the components along the mesh, of j . H, and of H */
-enum { WHOLE, ALONG, TWIST, FIELD, MEANS = COMPONENTS == 3 ? FIELD + 3 : FIELD };
+enum { WHOLE, ALONG, TWIST, FIELD, MEANS = FIELD + COMPONENTS };
 
 /* The integrals of |H|^2, of H . grad(omega_i), and of j phi_i. Here and below, j is the
    departure from the declared equilibrium's. */
@@ -21,7 +21,8 @@ KERNEL(field_moments) {
     volume += dx;
     squared += dx * inner(h, blended);
     along += dx * dot(h.c, blended.c, DIMENSION);
-    if (COMPONENTS == 3) twist += dx * inner(j, blended), sum = plus(sum, times(dx, h));
+    if (COMPONENTS == 3) twist += dx * inner(j, blended);
+    sum = plus(sum, times(dx, h));
     EACH(n, POTENTIALS) EACH(r, DIMENSION) divergence[n] += gradient[q][n][r] * reference.c[r];
     store_current(a, b, q, j);
     test_nodal(&m, q, j, current);
@@ -31,7 +32,7 @@ KERNEL(field_moments) {
   means[WHOLE] = squared / volume;
   means[ALONG] = along / volume;
   means[TWIST] = twist / volume;
-  if (COMPONENTS == 3) EACH(c, 3) means[FIELD + c] = sum.c[c] / volume;
+  EACH(c, COMPONENTS) means[FIELD + c] = sum.c[c] / volume;
   EACH(n, POTENTIALS)
     scatter_add(a->divergence, a->potentials + (b * POTENTIALS + n) * LANES, 1, divergence[n]);
   scatter_nodal(a, b, a->mean_current, FIRST_CURL, CURLS, current);
@@ -60,6 +61,5 @@ KERNEL(wave_rates) {
   totals[ALFVEN_RATE] = vmax(totals[ALFVEN_RATE], alfven / h);
   totals[ALONG_RATE] = vmax(totals[ALONG_RATE], along / h);
   totals[DIFFUSION_RATE] = vmax(totals[DIFFUSION_RATE], stated / h / h);
-  totals[ALONG_SPEED] = vmax(totals[ALONG_SPEED], along);
-  totals[SIGNAL_SPEED] = vmax(totals[SIGNAL_SPEED], gas.c[SOUND] + gas.c[SPEED]);
+  totals[DOMINANCE] = vmax(totals[DOMINANCE], ratio(along, gas.c[SOUND] + gas.c[SPEED]));
 }

@@ -79,12 +79,14 @@ class FormMeasures(Measures):
             "alfven": alfven / self.sizes,
             "along": along / self.sizes,
             "diffusion": stated / self.sizes**2,
-            "along_speed": along,
-            "signal_speed": sound + speed,
+            "dominance": along / (sound + speed),
         }
         most = np.array([values.max(initial=0) for values in by_cell.values()])
         self._cells.comm.Allreduce(MPI.IN_PLACE, most, op=MPI.MAX)
         return WaveRates(**dict(zip(by_cell, most, strict=True))), stated
+
+    def nodal_currents(self) -> np.ndarray:
+        return self.nodal_current.dat.data_ro
 
     def _moments(self, parts: Sequence[fd.Function]) -> tuple[float, np.ndarray]:
         for own, part in zip(self._parts, parts, strict=True):

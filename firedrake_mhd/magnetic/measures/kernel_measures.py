@@ -39,7 +39,7 @@ class KernelMeasures(Measures):
             "gas": zeros(nodes, len(GasColumn)),
             "point_current": zeros(*loops.point_current.shape),
             "mean_current": zeros(nodes, loops.curls),
-            "means": zeros(batches, 6 if spaces.components == 3 else 3, lanes),
+            "means": zeros(batches, 3 + spaces.components, lanes),
             "size": in_batches(cells.shortest_edges(), lanes, 1.0),
         }
         self.arrays["gas"][-1, GasColumn.DENSITY] = 1  # The row of padding cells.
@@ -73,10 +73,12 @@ class KernelMeasures(Measures):
             alfven=most[Total.ALFVEN_RATE],
             along=most[Total.ALONG_RATE],
             diffusion=most[Total.DIFFUSION_RATE],
-            along_speed=most[Total.ALONG_SPEED],
-            signal_speed=most[Total.SIGNAL_SPEED],
+            dominance=most[Total.DOMINANCE],
         )
         return rates, self._stated[: self._cells.count]
+
+    def nodal_currents(self) -> np.ndarray:
+        return self.arrays["mean_current"][: self._cells.layout.owned]
 
     def _moments(self, parts: Sequence[fd.Function]) -> tuple[float, np.ndarray]:
         numbering = self._numbering

@@ -77,6 +77,10 @@ class Measures(ABC):
         """The rates in the field last measured, and what acts of each cell's stated resistivity."""
 
     @abstractmethod
+    def nodal_currents(self) -> np.ndarray:
+        """The mean around each owned node of that field's current, less the equilibrium's."""
+
+    @abstractmethod
     def _moments(self, parts: Sequence[fd.Function]) -> tuple[float, np.ndarray]:
         """`field_squared`, and (H, grad w) for each owned basis function of the potential."""
 

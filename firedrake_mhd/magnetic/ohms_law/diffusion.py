@@ -14,11 +14,11 @@ from petsctools import OptionsManager
 from ...discrete.matrices import scale_matrix, without_small_entries
 from ...discrete.spaces import FieldSpaces
 from ...errors import StepRefused
+from ...stabilisers import NUMBERS
 from .. import forms
 from ..numbering import FieldNumbering
 from ..preconditioners.algebra.factors import cholesky_options, factors_fit
 from ..records import StepData
-from .ringing import RINGING
 
 _DRIFT = 0.1  # The change of η dt up to which the matrices are kept.
 _ITERATIVE = {
@@ -49,7 +49,7 @@ class Diffusion:
     def begin(self, data: StepData) -> None:
         """Bring the matrices up to date for a step."""
         areas = data.dt / 2 * data.stated
-        slack = _DRIFT * (self._areas + RINGING / 2 * self._squared_sizes)
+        slack = _DRIFT * (self._areas + NUMBERS["RINGING_STEP"] / 2 * self._squared_sizes)
         drifted = self._spaces.cells.comm.allreduce(np.any(np.abs(areas - self._areas) > slack))
         if drifted or not self._solvers:
             self._areas = areas

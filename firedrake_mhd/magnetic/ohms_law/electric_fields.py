@@ -11,6 +11,7 @@ import numpy as np
 import ufl
 from firedrake.assemble import get_assembler
 
+from ... import stabilisers
 from ...discrete.coefficients import CellResistivity
 from ...discrete.nodal import nodal_function, primitive_columns
 from ...discrete.pointwise import expanded
@@ -83,7 +84,9 @@ class OhmsLaw:
         self._reads_gas = not read.isdisjoint(self._gas)
         self.needs_estimate = self._reads_field or not read.isdisjoint(self._gas[1:])
 
-        turning = TurningTerms(state, self._electric)
+        turning = TurningTerms(
+            state, self._electric if "nodal_hall_term" in stabilisers.active() else {}
+        )
         self.turning = turning if turning.names else None
         for name in turning.names:
             del self._electric[name], inside[name]

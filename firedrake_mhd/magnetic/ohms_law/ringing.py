@@ -12,15 +12,8 @@ import numpy as np
 
 from ...discrete.matrices import Operator
 from ..coupling.protocols import Equations
-from ..records import StepData
 
-RINGING = 0.5  # The η dt / h² above which Crank-Nicolson alone leaves a ringing.
 _PHI = (1, 1, 1, -4, 2)  # The coefficients of W, W², ...
-
-
-def rings(data: StepData) -> bool:
-    """Whether a step's change has to be filtered."""
-    return data.rates.diffusion * data.dt > RINGING
 
 
 def filter_ringing(

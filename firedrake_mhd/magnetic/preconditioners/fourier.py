@@ -43,7 +43,7 @@ class FourierPreconditioner(Preconditioner):
     def pays(self, data: StepData) -> bool:
         equations = self._equations
         courant = data.rates.alfven * data.dt
-        if 1 + courant < _COST or not self._candidates:
+        if 1 + courant < _COST or data.viscosity is not None or not self._candidates:
             return False
         field = equations.cross_field.at_nodes(equations.loops.field).T
         self._waves = field * np.sqrt(self._cells.lumped_mass[:, None] / equations.momentum.mass)

@@ -39,7 +39,8 @@ class GuideFieldPreconditioner(NodalMatrixPreconditioner):
 
     def pays(self, data: StepData) -> bool:
         alfven, along = data.rates.alfven * data.dt, data.rates.along * data.dt
-        return alfven >= _LEAST_COURANT and along < min(_LEAST_COURANT, alfven / 2)
+        is_guided = alfven >= _LEAST_COURANT and along < min(_LEAST_COURANT, alfven / 2)
+        return is_guided and data.viscosity is None
 
     def apply(self, load: np.ndarray, out: np.ndarray) -> None:
         assert self._inner is not None

@@ -21,7 +21,8 @@ class ResistivePreconditioner(Preconditioner):
 
     def pays(self, data: StepData) -> bool:
         # The condition numbers that are left are about alfven² / diffusion, or else diffusion.
-        return data.rates.diffusion * data.dt > max(_LEAST_STIFFNESS, data.rates.alfven * data.dt)
+        least = max(_LEAST_STIFFNESS, data.rates.alfven * data.dt)
+        return data.rings and data.rates.diffusion * data.dt > least
 
     def apply(self, load: np.ndarray, out: np.ndarray) -> None:
         self._diffusion.precondition(load, out)

@@ -41,7 +41,7 @@ class VelocityPreconditioner(NodalMatrixPreconditioner):
     """For the coupled system, in a field of any direction.
 
     It is the block factorisation of the Jacobian with M replaced by its preconditioner V, whose
-    inverse is sparse. The velocity's matrix is then I + G V^-1 G'.
+    inverse is sparse. The velocity's matrix is then I + G V^-1 G', and any viscosity's.
     """
 
     name = "velocity"
@@ -55,6 +55,8 @@ class VelocityPreconditioner(NodalMatrixPreconditioner):
 
     def pays(self, data: StepData) -> bool:
         courant = data.rates.alfven * data.dt
+        if data.viscosity is not None:  # The others would need an inner solve for the velocity.
+            return True
         if not self._spaces.is_lowest_on_hexahedra or self._options.chooses("stiff_"):
             return courant > _LEAST_COURANT
         # Its matrix lacks the correction, which changes these elements' coupling most.
@@ -92,6 +94,11 @@ class VelocityPreconditioner(NodalMatrixPreconditioner):
         # Velocity along the field feels no force. Give it a direction of its own at each node,
         # and make each node's block the identity.
         matrix = root.transposeMatMult(root)
+        if (viscosity := self._equations.data.viscosity) is not None:
+            momentum = self._equations.momentum
+            free = momentum.all_projections() / np.sqrt(2 * momentum.mass[..., None])
+            damped = viscosity.narrow_root() @ block_diagonal(comm, free)
+            matrix.axpy(1, damped.transposeMatMult(damped))
         matrix.shift(1)
         matrix.setBlockSize(count)
         inverse = _inverse_blocks(matrix, count)

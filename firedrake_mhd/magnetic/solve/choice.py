@@ -109,7 +109,8 @@ class SolverChoice(Solvers):
 
     def solve(self, data: StepData, attempt: Attempt) -> Newton:
         chosen = next(each for each in self._preconditioners if each.pays(data))
-        if (single := self._single(chosen)) is not None:
+        single = self._single(chosen) if data.viscosity is None else None
+        if single is not None:
             with contextlib.suppress(StepRefused):
                 return _attempted(single, chosen, data, attempt)
         double = self._double(chosen)
