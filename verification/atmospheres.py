@@ -14,6 +14,7 @@ import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import SHAPES, box
 from verification import measures
+from verification.axisymmetry import section
 from verification.gas import GAS
 from verification.measures import print_table
 from verification.meshes import jittered
@@ -75,6 +76,39 @@ def rest_errors(
         found = [np.abs(a).max(initial=0) for a in (state.velocity.dat.data_ro, warming)]
         errors = np.maximum(errors, found)
     return np.max(mesh.comm.allgather(errors), axis=0)
+
+
+def noise_growth(shape: str, cells: int, kind: str = "isothermal", until: float = 60) -> float:
+    """The factor by which the kinetic energy of noise changes, on an irregular mesh."""
+    mesh = column(shape, cells, 10, irregular=True)
+    rest, gravity = atmosphere(mesh, kind)
+    noise = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1, dim=len(gravity)))
+    noise.dat.data[:] = 1e-6 * np.random.default_rng(0).normal(size=noise.dat.data.shape)
+    simulation = _between_walls(mesh, rest.replace(velocity=noise), gravity, rest)
+    energy = simulation.run(until)["kinetic_energy"]
+    return energy[-len(energy) // 10 :].mean() / energy[0]
+
+
+def torsional_energy(drop: float, periods: float = 5) -> float:
+    """The share of its energy that an Alfvén wave keeps, in a pinch whose pressure drops so far.
+
+    The Alfvén speed is 1 at every radius, so the exact wave keeps it all.
+    """
+    mesh = mhd.box_mesh((16, 32), (0, 0), (1, 20), periodic="y")
+    r, z = fd.SpatialCoordinate(mesh)
+    pressure = 0.005 * (1 - fd.Constant(drop) * r**2)
+    squared = 1.01 - 2 * pressure
+    pinch = mhd.Primitive(
+        density=squared, velocity=(0, 0, 0), pressure=pressure, magnetic_field=(0, squared**0.5, 0)
+    )
+    swirl = 1e-5 * r * fd.sin(math.pi * r) ** 2 * fd.sin(math.pi * z / 10)
+    initial = pinch.replace(velocity=(0, 0, swirl))
+    simulation = mhd.Simulation(section(mesh, initial, equilibrium=pinch))
+    state = simulation.state
+    energy = (state.density * state.velocity[2] ** 2 + state.magnetic_field[2] ** 2) * r * fd.dx
+    start = fd.assemble(energy)
+    simulation.run(20 * periods)
+    return fd.assemble(energy) / start
 
 
 def wave_error(

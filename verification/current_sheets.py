@@ -43,19 +43,15 @@ def diffusing_sheet(
     return max(mesh.comm.allgather(errors.dat.data_ro.max(initial=0))), simulation
 
 
-def overshoot(name: str, shape: str, cells: int, nudge: float = 0.0) -> float:
-    """By how much H_z leaves the range from 0 to its highest plateau, relative to that range.
-
-    The switches of the artificial resistivity amplify round-off, which then moves this figure by
-    up to a half. `nudge` is added to the left density, to sample that.
-    """
-    (density, *left), right, normal, until, plateau = TURNING_TUBES[name]
+def overshoot(name: str, shape: str, cells: int) -> float:
+    """By how much H_z leaves the range from 0 to its highest plateau, relative to that range."""
+    left, right, normal, until, plateau = TURNING_TUBES[name]
     # The tube is the middle half, which the waves from the seam do not reach.
     mesh = _strip(shape, 2 * cells)
     x = fd.SpatialCoordinate(mesh)[0]
     density, *velocity, pressure, first, second = (
         fd.conditional(x < 0, fd.Constant(a), fd.Constant(b))
-        for a, b in zip([density + nudge, *left], right, strict=True)
+        for a, b in zip(left, right, strict=True)
     )
     field = (fd.Constant(normal), first, second)
     initial = mhd.Primitive(

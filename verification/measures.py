@@ -75,11 +75,22 @@ def tube_reference(name: str) -> np.ndarray:
 
 def tube_errors(simulation: mhd.Simulation, name: str, column: str = "rho") -> np.ndarray:
     """The relative L1 and L2 errors of one quantity along the tube."""
+    values, exact = _along_tube(simulation, name, column)
+    return np.array([np.linalg.norm(values - exact, p) / np.linalg.norm(exact, p) for p in (1, 2)])
+
+
+def tube_ringing(simulation: mhd.Simulation, name: str, column: str) -> float:
+    """By what share its total variation exceeds the reference's."""
+    found, exact = np.abs(np.diff(_along_tube(simulation, name, column))).sum(axis=1)
+    return found / exact - 1
+
+
+def _along_tube(simulation: mhd.Simulation, name: str, column: str) -> np.ndarray:
     reference, flat = tube_reference(name), [0] * (simulation.problem.mesh.geometric_dimension - 1)
     ends = [5e-5, *flat], [1 - 5e-5, *flat]
     points, values = mhd.sample_line(simulation, TUBE_QUANTITIES[column], *ends, count=10000)
     exact = np.interp(np.reshape(points, (10000, -1))[:, 0], reference["x"], reference[column])
-    return np.array([np.linalg.norm(values - exact, p) / np.linalg.norm(exact, p) for p in (1, 2)])
+    return np.array([values, exact])
 
 
 def density_error(simulation: mhd.Simulation, name: str) -> float:

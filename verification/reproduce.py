@@ -65,7 +65,7 @@ def brio_wu(full: bool, folder: Path) -> Work:
     for row, viscosity in zip(figure.subplots(2, 2), ("first-order", "entropy"), strict=True):
         case = CASES["brio-wu"](cells=1599 if full else 199)
         euler = mhd.GraphViscosity(viscosity=viscosity)
-        simulation = measures.solve(case, euler=euler, artificial_resistivity=0)
+        simulation = measures.solve(case, euler=euler, scheme="paper")
         work.append(_work(f"Brio-Wu, {viscosity} viscosity", simulation))
         for axes, column in zip(row, ("rho", "By"), strict=True):
             quantity = measures.TUBE_QUANTITIES[column]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import warnings
 from pathlib import Path
@@ -15,6 +14,7 @@ from firedrake.mesh import plex_from_cell_list
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import box
+from firedrake_mhd.discrete.geometry.roughness import Roughness
 from verification.gas import GAS
 from verification.measures import print_table
 from verification.meshes import jittered
@@ -88,9 +88,8 @@ def twisted_order(kind: str, field: float) -> float:
     return math.log2(coarse / fine)
 
 
-def sheared_problem(kind: str, cells: int, strength: float, noise: float = 0.0) -> mhd.Problem:
+def sheared_problem(mesh: Any, strength: float, noise: float = 0.0) -> mhd.Problem:
     """A force-free field whose direction turns once across the box. With noise, it is declared."""
-    mesh = periodic_square(kind, cells)
     angle = 2 * math.pi * fd.SpatialCoordinate(mesh)[1]
     field = fd.Constant(strength) * fd.as_vector([fd.sin(angle), 0, fd.cos(angle)])
     rest = mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=1, magnetic_field=field)
@@ -103,14 +102,58 @@ def sheared_problem(kind: str, cells: int, strength: float, noise: float = 0.0) 
 
 def sheared_field(kind: str, cells: int, strength: float, **options: Any) -> Change:
     """That field at rest."""
-    return change(sheared_problem(kind, cells, strength), 0.5, **options)
+    return change(sheared_problem(periodic_square(kind, cells), strength), 0.5, **options)
 
 
-def noise_rate(kind: str, cells: int) -> float:
-    """The rate at which noise grows on that field, over the Alfvén speed."""
-    simulation = mhd.Simulation(sheared_problem(kind, cells, 100, noise=1e-10))
-    early, late = (simulation.run(until)["kinetic_energy"][-1] for until in (0.1, 0.2))
-    return math.log(late / early) / 20
+def noise_rate(mesh: Any, strength: float, steps: int = 60, **options: Any) -> float:
+    """The rate at which noise grows on that field, in Alfvén speeds over the box's size.
+
+    It is that of the roughest part of H, in the last third of the steps. The kinetic energy would
+    hide a slow growth behind the smooth part of the noise, which stays.
+    """
+    simulation = mhd.Simulation(sheared_problem(mesh, strength, noise=1e-8), **options)
+    space = fd.VectorFunctionSpace(mesh, "CG", 1, dim=3)
+    roughness = Roughness(simulation.state.spaces.cells)
+    moments = fd.inner(simulation.state.magnetic_field, fd.TestFunction(space)) * fd.dx(degree=4)
+    first, times, sizes = fd.assemble(moments).dat.data_ro, [], []
+    masses = simulation.state.spaces.cells.lumped_mass[:, None]
+    while simulation.steps < steps and max(sizes[-1:], default=0) < 1e-8:
+        simulation.step()
+        rough = roughness(roughness(roughness((fd.assemble(moments).dat.data_ro - first) / masses)))
+        times.append(strength * simulation.time)
+        sizes.append(mesh.comm.allreduce((masses * rough**2).sum()))
+    last = slice(2 * len(times) // 3 - 1, None)
+    return np.polyfit(times[last], np.log(sizes[last]) / 2, 1)[0]
+
+
+def beside_hot_core(ratio: float, cells: int = 32, field: float = 30, until: float = 0.25) -> float:
+    """The error of v in one twisted cell, if its neighbour's core has so many times its temperature.
+
+    That neighbour is at rest, and a weaker H_z balances its core's pressure.
+    """
+    mesh = periodic_square("triangle", cells)
+    x, y = 2 * math.pi * fd.SpatialCoordinate(mesh)
+    flux, strength = fd.cos(x) + fd.cos(y) / 2, fd.Constant(field)
+    heat = fd.Constant(ratio - 1) * (fd.max_value(flux - 0.6, 0) / 0.9) ** 3
+    across = fd.sign(flux) * fd.sqrt(flux**2 - 2 * heat / strength**2)
+    lines = fd.as_vector([-fd.sin(y) / 2, fd.sin(x), across])
+    momentum = 0.2 * (fd.min_value(flux, 0) / 1.5) ** 2 * lines
+    density: Any = 1
+    for _ in range(4):  # Iterate on Bernoulli's law.
+        density = (1 - momentum**2 / (5 * density**2)) ** 1.5
+    rest = mhd.Primitive(
+        density=1, velocity=(0, 0, 0), pressure=1 + heat, magnetic_field=strength * lines
+    )
+    initial = rest.replace(
+        density=density, velocity=momentum / density, pressure=heat + density ** (5 / 3)
+    )
+    simulation = mhd.Simulation(mhd.Problem(mesh, initial=initial, equilibrium=rest, gas=GAS))
+    before = simulation.state.velocity.copy(deepcopy=True)
+    simulation.run(until)
+    cool = fd.conditional(flux < 0, 1, 0)
+    parts = (simulation.state.velocity - before) ** 2, before**2
+    moved, whole = (fd.assemble(cool * part * fd.dx(degree=2)) for part in parts)
+    return math.sqrt(moved / whole)
 
 
 def annulus(per_unit: int) -> Any:
@@ -180,7 +223,7 @@ def pinch_current(
 def twisted_cells() -> None:
     """The twisted cell on four kinds of mesh."""
     runs = [(kind, b, False) for kind in ("triangle", "quadrilateral") for b in (1, 10, 100, 1000)]
-    runs += [(kind, 100, True) for kind in ("jittered", "gmsh")]
+    runs += [(kind, 100, declared) for declared in (True, False) for kind in ("jittered", "gmsh")]
     rows = []
     for kind, field, declared in runs:
         with warnings.catch_warnings(action="ignore"):
@@ -194,14 +237,8 @@ def twisted_cells() -> None:
     print_table("The twisted cell at N = 32", header, rows)
     rows = [[kind, f"{twisted_order(kind, 10):.2f}"] for kind in ("triangle", "quadrilateral")]
     print_table("Its order in a field of 10, from three meshes", ["mesh", "order"], rows)
-    rows = []
-    # The field of 100 ruins the flow, and then needs thousands of steps to the usual end.
-    for kind, (field, until) in itertools.product(("jittered", "gmsh"), ((10, 0.5), (100, 0.05))):
-        with warnings.catch_warnings(action="ignore"):
-            run = twisted_cell(kind, 32, field, until=until)
-        rows.append([kind, field, str(until), run.simulation.steps, run.heat, run.velocity])
-    header = ["mesh", "field", "until", "steps", "heat", "v"]
-    print_table("The same on irregular meshes, with nothing declared", header, rows)
+    rows = [[ratio, beside_hot_core(ratio)] for ratio in (1, 100)]
+    print_table("A twisted cell beside a hot one", ["ratio of temperatures", "v"], rows)
 
 
 def curved_fields() -> None:
@@ -233,8 +270,25 @@ def sheared_fields() -> None:
             for kind in ("triangle", "quadrilateral")
         ]
         print_table("The heat of a sheared field", ["cells", "field 10", "100", "1000"], rows)
-        rows = [
-            [kind, *(f"{noise_rate(kind, cells):.2f}" for cells in (32, 64))]
-            for kind in ("triangle", "jittered", "gmsh", "quadrilateral")
+    meshes: dict[str, Any] = {
+        kind: [periodic_square(kind, cells) for cells in (32, 64)]
+        for kind in ("jittered", "gmsh", "quadrilateral")
+    }
+    meshes["triangle"] = [periodic_square("triangle", cells) for cells in range(24, 65, 2)]
+    meshes["hexahedron, jittered"] = [
+        jittered(box([(0, 1, 8)] * 3, "hexahedron", "xyz"), [8] * 3, 0.15)
+    ]
+    runs: list[tuple[float, int, float | None]] = [
+        (100, 60, None),
+        (1000, 30, None),
+        (100, 300, 4),
+        (1000, 300, 4),
+    ]
+    rows = []
+    for kind, each in meshes.items():
+        rates = [
+            [noise_rate(m, b, steps, max_fast_courant=c) for b, steps, c in runs] for m in each
         ]
-    print_table("The growth rate of noise on it", ["mesh", "N = 32", "64"], rows)
+        rows.append([kind, *(f"{rate:.3f}" for rate in np.max(rates, axis=0))])
+    header = ["mesh", "field 100", "1000", "100, short steps", "1000, short steps"]
+    print_table("The largest growth rate of noise on it", header, rows)

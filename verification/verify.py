@@ -14,6 +14,7 @@ from verification import measures
 from verification.alfven_waves import alfven_errors
 from verification.atmospheres import atmospheres
 from verification.axisymmetry import axisymmetry
+from verification.bipole import bipoles
 from verification.conduction import conduction
 from verification.cooling import cooling
 from verification.current_sheets import current_sheets
@@ -24,6 +25,7 @@ from verification.open_boundaries import escaped_loop, reflection
 from verification.rayleigh_taylor import layer_growth, layer_rate
 from verification.resistive_decay import decay_rate_error
 from verification.source_terms import added_terms
+from verification.stabilisers import stabiliser_gains
 from verification.steady_fields import curved_fields, sheared_fields, twisted_cells
 from verification.steady_fields_3d import abc_flows, flutes
 from verification.tearing import tearing_modes
@@ -201,9 +203,9 @@ def physics() -> None:
 def main() -> None:
     tables = [smooth, shocks, hard_runs, twisted_cells, curved_fields, sheared_fields]
     tables += [tearing_modes, strong_fields, physics, current_sheets, atmospheres]
-    tables += [added_terms, flutes, abc_flows, kinks]
+    tables += [added_terms, flutes, abc_flows, bipoles, kinks]
     tables += [tracers, cooling, viscosity, conduction, hall_waves, gem_challenge, isothermal_tubes]
-    tables += [axisymmetry]
+    tables += [axisymmetry, stabiliser_gains]
     parts = {table.__name__: table for table in tables}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))

@@ -93,19 +93,20 @@ class Balance:
         steady = problem.steady_gravity
         self.gravity = 0 * gas.velocity if steady is None else steady.values
         rest = self.rest = problem.equilibrium_gas
+        self.weight = mesh.mass * gas.density[:, None] * self.gravity
         self.support = 0 * self.gravity
         if rest is None:
             temperature = gas.pressure / gas.density
             density = _log_mean(mesh, gas.pressure) / _log_mean(mesh, temperature)
             weights = density * row_dots(mesh.mean(self.gravity), mesh.edges)
-            self.weight = mesh.sum(weights[:, None] * mesh.c)
+            along = np.s_[:, : mesh.dimension]
+            self.weight[along] = mesh.sum(weights[:, None] * mesh.c[along])
             self.pressure = _present(mesh, weights, gas.pressure)
             slope = density / mesh.mean(gas.pressure)
             entropic = mesh.jump(gas.density) - slope / gas.gamma * mesh.jump(gas.pressure)
             most = NUMBERS["STEEPEST_ENTROPY"] * slope * abs(self.pressure)
             densities = slope / gas.gamma * self.pressure + np.clip(entropic, -most, most)
         else:
-            self.weight = mesh.mass * gas.density[:, None] * self.gravity
             gradient = mesh.sum(mesh.jump(rest[:, -1:]) * mesh.c)
             self.support = gradient - mesh.mass * rest[:, :1] * self.gravity
             self.pressure = _present(mesh, mesh.jump(rest[:, -1]), gas.pressure)
@@ -260,6 +261,28 @@ def step(problem: DiscreteProblem, start: np.ndarray, dt: float, relaxation: flo
         advanced = stage(problem, mesh, Gas(problem, mesh, unknowns), staged, dt, relaxation)
         unknowns = start + weight * (advanced - start)
     return kicked(unknowns)
+
+
+def tracer_step(
+    mesh: Mesh, carried: np.ndarray, density: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """A tracer after a step that has `carried` mass from each j to i, and left this density."""
+    mass, jump = mesh.mass[:, 0] * density, mesh.jump(values)
+    upwind, central = mesh.sum(np.maximum(carried, 0) * jump), mesh.sum(carried * jump / 2)
+    change = (central + NUMBERS["UPWIND_SHARE"] * (upwind - central)) / mass
+    middle = mesh.mean(values + change / 2)
+    fluxes = carried * (middle - np.where(carried > 0, values[mesh.j], values[mesh.i]))
+    lighter = np.minimum(density[mesh.i], density[mesh.j])
+    fluxes -= mesh.pair_mass[:, 0] * lighter * mesh.jump(change)
+    low = values + upwind / mass
+
+    def room(sign: int) -> np.ndarray:
+        bound = mesh.largest(sign * values[mesh.i], sign * values[mesh.j])
+        return _ramp(_ratio(mass * (bound - sign * low), mesh.sum(np.maximum(sign * fluxes, 0))))
+
+    rise, fall = room(1), room(-1)
+    shares = np.where(fluxes > 0, [rise[mesh.i], fall[mesh.j]], [fall[mesh.i], rise[mesh.j]])
+    return low + mesh.sum(shares.min(axis=0) * fluxes) / mass
 
 
 def _limiter(gamma: float, low: np.ndarray, push: np.ndarray, *limits: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 
 import firedrake as fd
 
-from .. import stabilisers
 from ..discrete.problem import DiscreteProblem
 from ..state import State
 from ..support.heap import release_freed_memory
@@ -121,8 +120,7 @@ class KernelBackend(Backend):
         stiff.append(ResistivePreconditioner(diffusion))
         if spaces.cells.dimension == 2:
             stiff.append(GuideFieldPreconditioner(state, equations, self.mass, options))
-        is_averaged = spaces.is_lowest_on_hexahedra and "cell_averaging" in stabilisers.active()
-        if is_averaged and not options.chooses("stiff_"):
+        if spaces.is_lowest_on_hexahedra and not options.chooses("stiff_"):
             stiff.append(FourierPreconditioner(spaces, equations))
         stiff.append(VelocityPreconditioner(state, equations, self.mass, options))
         offered = [] if "pc_type" in options.chosen else stiff

@@ -66,6 +66,19 @@ def test_that_comparison_sees_every_stabiliser(name):
     assert departure_from_definition(varied_problem("interval", "gravity"), name) > 1e-5
 
 
+def test_the_kernels_carry_a_tracer_as_defined():
+    mesh = jittered(fd.PeriodicUnitIntervalMesh(30), [30], 0.15)
+    dye = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
+    dye.dat.data[:] = np.random.default_rng(0).uniform(size=30)
+    initial = mhd.Primitive(density=2, velocity=(3, 0), pressure=1, tracers={"dye": dye})
+    problem = discretised(mhd.Problem(mesh, initial=initial, gas=GAS))
+    state, pairs = mhd.Simulation(problem).splitting.state, definition.Mesh(problem)
+    mhd.GraphViscosity().bind(problem).advance(state, 0.0, 2e-3)
+    carried = -2 * 2e-3 * 2 * 3 * pairs.c[:, 0]
+    plain = definition.tracer_step(pairs, carried, np.full(30, 2.0), dye.dat.data_ro)
+    assert largest(state.tracers["dye"].dat.data_ro - plain) < 1e-12
+
+
 def test_a_step_does_not_depend_on_asking_for_its_limit_or_on_a_term_that_does_nothing():
     def stepped(asks, terms=()):
         mesh = fd.UnitIntervalMesh(40)

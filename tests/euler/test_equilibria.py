@@ -17,7 +17,14 @@ from tests.checks import assert_positive
 from tests.marks import cases, every_shape, slow
 from tests.problems import Meddler, advanced, largest, rough_problem, small_mesh, swirl
 from verification import measures
-from verification.atmospheres import atmosphere, column, rest_errors, seeded_layer_rate, wave_error
+from verification.atmospheres import (
+    atmosphere,
+    column,
+    rest_errors,
+    seeded_layer_rate,
+    torsional_energy,
+    wave_error,
+)
 from verification.gas import GAS
 from verification.rayleigh_taylor import layer_rate
 
@@ -47,6 +54,12 @@ def test_sound_and_gravity_waves_converge(declared):
 @pytest.mark.parametrize("declared", [False, True])
 def test_a_heavy_layer_grows_at_its_rate_from_a_tiny_seed(declared):
     assert seeded_layer_rate(32, "triangle", declared) == pytest.approx(layer_rate(0), rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_an_alfven_wave_does_not_feel_the_gradient_of_the_pressure():
+    assert torsional_energy(0.9) == pytest.approx(1, abs=0.01)
 
 
 def any_state(mesh, components):

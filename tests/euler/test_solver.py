@@ -9,7 +9,7 @@ from firedrake_mhd.cases.shock_tubes import riemann_problem
 from tests.checks import assert_positive
 from tests.marks import slow
 from tests.problems import advanced, largest, rough_problem, swirl_problem
-from verification import measures, riemann
+from verification import gas_flows, measures, riemann
 from verification.meshes import jittered
 
 
@@ -71,16 +71,8 @@ def test_a_covolume_shock_tube_converges_to_its_exact_solution():
 
 @pytest.mark.parametrize("viscosity", ["commutator", "entropy"])
 def test_a_smooth_extremum_is_carried_at_second_order_in_the_maximum_norm(viscosity):
-    sizes, errors = (160, 320), []
-    for cells in sizes:
-        mesh = fd.PeriodicUnitIntervalMesh(cells)
-        bump = fd.sin(np.pi * fd.SpatialCoordinate(mesh)[0]) ** 4
-        initial = mhd.Primitive(density=1 + bump / 2, velocity=(4, 0), pressure=1)
-        problem = mhd.Problem(mesh, initial=initial, gas=mhd.IdealGas(gamma=5 / 3))
-        simulation = mhd.Simulation(problem, euler=mhd.GraphViscosity(viscosity=viscosity))
-        start = simulation.state.density.dat.data_ro.copy()
-        simulation.run(0.25)
-        errors.append(np.abs(simulation.state.density.dat.data_ro - start).max())
+    sizes, euler = (160, 320), mhd.GraphViscosity(viscosity=viscosity)
+    errors = [gas_flows.bump_error(cells, euler=euler) for cells in sizes]
     assert errors[-1] < 5e-6 and measures.order(sizes, errors) > 1.8
 
 
@@ -95,22 +87,13 @@ def test_four_lanes_give_what_the_machines_own_width_gives(components, monkeypat
     assert four["krylov_iterations"] == pytest.approx(own["krylov_iterations"], rel=0.1)
 
 
-def dense_beside_thin(mesh, distance, level, gas, field=0.0, boundaries=None):
-    level = fd.conditional(distance < 0, 1, fd.Constant(level))
-    initial = mhd.Primitive(
-        density=level, velocity=(0, 0), pressure=level, magnetic_field=(0, fd.Constant(field))
-    )
-    problem = mhd.Problem(mesh, initial=initial, gas=gas, boundaries=boundaries or mhd.Wall())
-    return mhd.Simulation(problem)
-
-
 @pytest.mark.parametrize("gamma", [1.4, slow(5 / 3), slow(3)])
 def test_a_front_into_a_vacuum_approaches_the_escape_speed(gamma):
     escape, errors = 2 * gamma**0.5 / (gamma - 1), []
     for cells in (200, 800):
         mesh = fd.UnitIntervalMesh(cells)
         distance = fd.SpatialCoordinate(mesh)[0] - 0.2
-        simulation = dense_beside_thin(mesh, distance, 1e-10, mhd.IdealGas(gamma=gamma))
+        simulation = gas_flows.dense_beside_thin(mesh, distance, 1e-10, mhd.IdealGas(gamma=gamma))
         simulation.run(0.04)
         speed = simulation.state.velocity.dat.data_ro.max() / escape
         assert speed < 1.1 and measures.drifts(simulation)["energy"] < 1e-12
@@ -123,16 +106,6 @@ def test_a_front_into_a_vacuum_approaches_the_escape_speed(gamma):
 def test_a_round_cloud_expands_below_the_escape_speed_on_an_irregular_mesh():
     mesh, gas = jittered(fd.UnitSquareMesh(32, 32), [32, 32]), mhd.IdealGas(gamma=5 / 3)
     distance = fd.sqrt(fd.SpatialCoordinate(mesh) ** 2) - 0.3
-    simulation = dense_beside_thin(mesh, distance, 1e-10, gas)
+    simulation = gas_flows.dense_beside_thin(mesh, distance, 1e-10, gas)
     simulation.run(0.1)
     assert 2 < largest(np.linalg.norm(simulation.state.velocity.dat.data_ro, axis=1)) < 3.87
-
-
-@pytest.mark.slow
-def test_tenuous_gas_that_a_field_ties_to_a_dense_one_stays_cool():
-    mesh, gas = fd.UnitIntervalMesh(100), mhd.IdealGas(gamma=5 / 3)
-    distance = fd.SpatialCoordinate(mesh)[0] - 0.505
-    simulation = dense_beside_thin(mesh, distance, 1e-8, gas, 10, mhd.Outflow())
-    simulation.run(0.015)
-    state = simulation.state
-    assert np.max(state.pressure.dat.data_ro / state.density.dat.data_ro) < 1.5

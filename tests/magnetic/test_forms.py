@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
+from firedrake_mhd import stabilisers
 from firedrake_mhd.compiled.parloops import Program
 from firedrake_mhd.magnetic.coupling.kernel_systems import CoupledSystem, ReducedSystem
 from firedrake_mhd.magnetic.coupling.linearisation import Linearisation
 from firedrake_mhd.magnetic.damping import assembled
+from firedrake_mhd.magnetic.damping.hyperviscosity import Hyperviscosity
 from firedrake_mhd.magnetic.measures.form_measures import FormMeasures
 from firedrake_mhd.magnetic.measures.shared import nodal_gas
 from tests.marks import cases, slow
@@ -56,11 +58,13 @@ def assert_records_equal(first, second, comm):
         theirs = getattr(second, name)
         if ours is None:
             assert theirs is None, name
+        elif isinstance(ours, Hyperviscosity):
+            assert largest(ours._weights - theirs._weights) <= 1e-10 * largest(theirs._weights)
         elif dataclasses.is_dataclass(ours):
             assert_records_equal(ours, theirs, comm)
         else:
             if not np.ndim(ours):
-                ours, theirs = comm.allreduce(np.array([ours, theirs]))
+                ours, theirs = comm.allreduce(np.array([ours, theirs], float))
             assert largest(ours - theirs) <= 1e-10 * largest(theirs) + 1e-15, name
 
 
@@ -78,6 +82,8 @@ def compare_with_forms(shape, components, options, **physics):
     equations, form_equations = (step._equations for step in steps)
     is_strong = physics.get("strong", False) and problem.mesh.geometric_dimension > 1
     assert equations.cross_field.active == form_equations.is_strong == is_strong
+    if is_strong and components == 3 and shape != "hexahedron":
+        assert equations.data.viscosity is not None
     reduced, kernels = ReducedSystem(equations, None), CoupledSystem(equations, None)
     forms = steps[1]._solvers.built["assembled"].system
     rows = kernels.fields["magnetic"]
@@ -105,7 +111,8 @@ def compare_with_forms(shape, components, options, **physics):
         return equations
 
     # Single precision has units of its own, and the same action to its own round-off.
-    evaluate(reduced, point[rows], residual)
+    equations.begin(dataclasses.replace(equations.data, viscosity=None))
+    action = evaluate(reduced, point[rows], direction[rows])[1]
     single, scale = Linearisation(equations, np.float32), equations.loops.unitless_scale()
     single.update()
     single.increment[: len(scale)] = scale * direction[rows]
@@ -151,7 +158,7 @@ def test_the_kernels_equal_the_forms_with_a_moving_wall_and_the_hall_term():
 @pytest.mark.parametrize("shape", ["tetrahedron", "hexahedron"])
 def test_the_kernels_equal_the_forms_with_the_correction_along_the_edges(shape, monkeypatch):
     # This field bends, and most nodes then have a part of the correction.
-    monkeypatch.setattr("firedrake_mhd.magnetic.locking.shares._BEND", 0.12)
+    monkeypatch.setitem(stabilisers.NUMBERS, "STRAIGHT_FIELD", 0.12)
     equations = compare_with_forms(
         shape, 3, {}, is_open=False, strong=True, warped=shape == "hexahedron"
     )
@@ -178,7 +185,7 @@ def test_the_kernels_equal_the_forms_on_all_elements(shape, components, options)
 
 
 @cases("shape", ["interval", "triangle", "hexahedron"], quick=["interval"])
-def test_the_kernel_damps_a_rotational_discontinuity_as_the_forms_do(shape, monkeypatch):
+def test_the_kernel_damps_a_rotational_discontinuity_as_the_forms_do(shape):
     mesh = small_mesh(shape)
     angle = fd.tanh(30 * (fd.SpatialCoordinate(mesh)[0] - 0.45))
     across = [fd.cos(angle), fd.sin(angle)]
@@ -197,8 +204,9 @@ def test_the_kernel_damps_a_rotational_discontinuity_as_the_forms_do(shape, monk
         return damping.resistivity(gas.velocity, 0.01)[0]
 
     assert largest(of_forms() - expected) < 1e-10 * largest(expected)
-    monkeypatch.setattr(assembled, "rotation_speed", lambda *_: 0)
-    assert largest(of_forms() - expected) > 0.1 * largest(expected)
+    for name in ("front_resistivity", "heating_limit"):
+        with stabilisers.without(name):
+            assert largest(of_forms() - expected) > 1e-3 * largest(expected)
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -1,5 +1,7 @@
 """A stated resistivity of any size, and the artificial one at jumps that turn the field."""
 
+import warnings
+
 import firedrake as fd
 import numpy as np
 import pytest
@@ -115,9 +117,7 @@ def test_the_forms_damp_a_stiff_resistivity_as_the_kernels_do():
     ],
 )
 def test_a_turning_field_hardly_overshoots(name, shape):
-    # Round-off moves one run's figure, so the cheap case takes a median.
-    nudges = 1e-13 * np.arange(5 if shape == "interval" else 1)
-    assert np.median([overshoot(name, shape, 400, nudge) for nudge in nudges]) < 0.08
+    assert overshoot(name, shape, 400) < 0.08
 
 
 @pytest.mark.slow
@@ -135,6 +135,34 @@ def test_a_vortex_in_3d_is_not_damped_as_a_jump_that_turns_the_field():
 def test_a_sine_mode_decays_at_its_rate_at_second_order(shape):
     errors = [decay_rate_error(shape, cells) for cells in (12, 24)]
     assert errors[1] < 0.01 and measures.order((12, 24), errors) > 1.9
+
+
+def test_the_artificial_resistivity_adds_only_what_the_stated_one_lacks():
+    def added(stated):
+        problem = swirl_problem("interval", 3, resistivity=fd.Constant(stated))
+        return mhd.Simulation(problem)._discretisation.magnetic._begin(0.0, 0.01).artificial
+
+    alone = added(0)
+    stated = np.median(alone)
+    assert stated > 0 and largest(added(stated) - np.maximum(alone - stated, 0)) == 0
+
+
+@pytest.mark.ranks(1, slow(2))
+def test_a_sheet_that_the_mesh_cannot_carry_draws_one_warning_with_cells_that_can():
+    def messages(cells):
+        mesh = fd.PeriodicUnitIntervalMesh(cells)
+        x = 2 * np.pi * fd.SpatialCoordinate(mesh)[0]
+        initial = mhd.Primitive(
+            density=1, velocity=(-fd.sin(x), 0), pressure=0.2, magnetic_field=(0, 1)
+        )
+        problem = mhd.Problem(mesh, initial=initial, gas=GAS, resistivity=3e-4)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            mhd.Simulation(problem).run(0.5)
+        return mesh.comm.allreduce([str(w.message) for w in caught if "carry" in str(w.message)])
+
+    (message,) = messages(100)
+    size = float(message.split("Cells of ")[1].split()[0])
+    assert size > 3e-4 and not messages(round(1 / size))
 
 
 def test_joule_heat_goes_where_the_resistivity_is():

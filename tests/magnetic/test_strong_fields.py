@@ -15,7 +15,7 @@ from verification import measures, steady_fields, tearing
 from verification.gas import GAS
 from verification.steady_fields import periodic_square, twisted_cell
 
-pytestmark = pytest.mark.filterwarnings("error:.*(heated smooth flow|false force|has grown)")
+pytestmark = pytest.mark.filterwarnings("error:.*heated smooth flow")
 may_heat = pytest.mark.filterwarnings("ignore:.*heated smooth flow")
 
 
@@ -33,12 +33,7 @@ def test_a_flow_along_a_twisted_field_is_steady(kind, field):
 @pytest.mark.slow
 @pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
-def test_a_flow_along_a_twisted_field_of_10_converges(kind, request):
-    if kind == "triangle":
-        reason = (
-            "at 128² the noise of a sheared field on right-angled triangles outweighs the error"
-        )
-        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
+def test_a_flow_along_a_twisted_field_of_10_converges(kind):
     assert steady_fields.twisted_order(kind, 10) > 1.8
 
 
@@ -48,8 +43,7 @@ def test_a_flow_along_a_twisted_field_of_10_converges(kind, request):
 def test_a_flow_along_a_twisted_field_of_100_converges_and_bears_one_of_1000(kind):
     errors = [twisted_cell(kind, cells, 100).velocity for cells in (32, 64)]
     assert measures.order([32, 64], errors) > 1.8
-    with pytest.warns(UserWarning, match="false force"):
-        assert twisted_cell(kind, 32, 1000).velocity < 5e-2
+    assert twisted_cell(kind, 32, 1000).velocity < 5e-2
 
 
 @pytest.mark.slow
@@ -96,16 +90,28 @@ def test_heat_in_smooth_flow_draws_one_warning_and_is_in_the_history():
     assert booked == pytest.approx(heat, rel=7e-4)
 
 
-@pytest.mark.ranks(1, slow(2))
-@pytest.mark.parametrize("kind", ["jittered", slow("gmsh")])
-def test_an_undeclared_balance_on_an_irregular_mesh_draws_a_warning(kind):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        twisted_cell(kind, 32, 100, until=0.01)
-    assert sum("false force" in str(w.message) for w in caught) == (fd.COMM_WORLD.rank == 0)
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.parametrize(("kind", "bounds"), [("gmsh", (3e-2, 4e-3)), ("jittered", (0.2, 0.1))])
+def test_an_undeclared_twisted_field_converges_on_an_irregular_mesh(kind, bounds):
+    coarse, fine = (twisted_cell(kind, cells, 100).velocity for cells in (32, 64))
+    assert coarse < bounds[0] and fine < min(bounds[1], 0.7 * coarse)
 
 
 @pytest.mark.slow
-def test_a_strong_jump_draws_no_warning_of_heat_or_of_a_false_force():
+@pytest.mark.optimised
+def test_short_steps_keep_a_flow_along_a_strong_field_as_long_ones_do():
+    assert twisted_cell("triangle", 24, 600, until=0.1, max_fast_courant=2).velocity < 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_hot_region_leaves_the_flow_beside_it_alone():
+    assert steady_fields.beside_hot_core(100) < 2 * steady_fields.beside_hot_core(1) < 4e-3
+
+
+@pytest.mark.slow
+def test_a_strong_jump_draws_no_warning_of_heat():
     simulation = measures.solve(CASES["brio-wu"](cells=100, shape="triangle", pressure_scale=1e-4))
     assert simulation.history["artificial_heating"][-1] > 0
 
@@ -139,19 +145,24 @@ def test_a_sheared_field_does_not_burn(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.ranks(1, 2)
-def test_noise_that_grows_on_a_sheared_field_draws_one_warning():
-    simulation = mhd.Simulation(steady_fields.sheared_problem("triangle", 32, 100, noise=1e-6))
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        energy = simulation.run(0.4)["kinetic_energy"]
-    assert energy[-1] > 1e4 * energy[0]
-    assert sum("has grown" in str(w.message) for w in caught) == (fd.COMM_WORLD.rank == 0)
+@pytest.mark.optimised
+@pytest.mark.parametrize(
+    ("kind", "cells", "field", "steps", "courant"),
+    [
+        ("triangle", 32, 1000, 40, None),
+        ("triangle", 32, 100, 400, 2),
+        ("jittered", 32, 100, 100, None),
+    ],
+)
+def test_noise_hardly_grows_on_a_sheared_field(kind, cells, field, steps, courant):
+    mesh = periodic_square(kind, cells)
+    assert steady_fields.noise_rate(mesh, field, steps, max_fast_courant=courant) < 0.01
 
 
 @pytest.mark.slow
 @pytest.mark.optimised
 def test_noise_does_not_grow_on_a_sheared_field_on_quadrilaterals():
-    problem = steady_fields.sheared_problem("quadrilateral", 16, 1000, noise=1e-3)
+    problem = steady_fields.sheared_problem(periodic_square("quadrilateral", 16), 1000, noise=1e-3)
     energy = mhd.Simulation(problem).run(1)["kinetic_energy"]
     assert energy[1:].max() < energy[0]
 

@@ -11,7 +11,7 @@ import firedrake_mhd as mhd
 from firedrake_mhd.discrete.problem import discretised
 from tests.marks import every_shape, slow
 from tests.problems import advanced, swirl_problem
-from verification import measures, nodal_values
+from verification import gas_flows, measures, nodal_values
 from verification.conduction import oblique_rate_error, ring, spitzer_front
 from verification.gas import GAS
 from verification.viscous_flows import becker_errors, couette_errors, hartmann_error, shear_error
@@ -109,22 +109,8 @@ def test_conduction_alone_makes_no_new_extremum_and_keeps_the_energy():
         assert now == pytest.approx(energy, rel=1e-11)
 
 
-def test_a_steep_foot_leaves_no_alternating_pressure():
-    mesh = fd.IntervalMesh(48, 1.5)
-    problem = mhd.Problem(
-        mesh,
-        initial=mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=0.5),
-        gas=GAS,
-        boundaries=mhd.Wall(temperature=0.5),
-        terms=[mhd.Source(heating=1), mhd.Conduction(lambda s: s.temperature**2.5)],
-    )
-    simulation = mhd.Simulation(problem)
-    simulation.run(3)
-    pressure = mhd.sample(simulation, "pressure", np.arange(4, 45) / 32)
-    assert np.abs(np.diff(pressure, 4)).max() / 16 < 1e-4
-    assert mhd.sample(simulation, "density", [0.75]) == pytest.approx(
-        pressure[20] / 1.0206, rel=3e-3
-    )
+def test_a_heated_slab_reaches_the_temperature_that_conduction_allows():
+    assert gas_flows.heated_slab()[1] == pytest.approx(1.0206, rel=3e-3)
 
 
 def test_viscosity_and_conduction_have_their_own_petsc_options():
