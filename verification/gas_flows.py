@@ -63,7 +63,7 @@ def free_fall_steps() -> float:
 
 
 def heated_slab() -> tuple[float, float]:
-    """A conducting gas between cold walls: its alternating pressure, and its central temperature."""
+    """A conducting gas between cold walls: its alternating pressure, and its central T."""
     problem = mhd.Problem(
         fd.IntervalMesh(48, 1.5),
         initial=mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=0.5),

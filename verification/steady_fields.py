@@ -127,7 +127,7 @@ def noise_rate(mesh: Any, strength: float, steps: int = 60, **options: Any) -> f
 
 
 def beside_hot_core(ratio: float, cells: int = 32, field: float = 30, until: float = 0.25) -> float:
-    """The error of v in one twisted cell, if its neighbour's core has so many times its temperature.
+    """The error of v in one twisted cell, if its neighbour's core is so many times as hot.
 
     That neighbour is at rest, and a weaker H_z balances its core's pressure.
     """

@@ -198,7 +198,7 @@ def heat_return(mesh: Mesh, gas: Gas, density: np.ndarray, dt: float) -> np.ndar
 def stage(
     problem: DiscreteProblem, mesh: Mesh, gas: Gas, staged: np.ndarray, dt: float, relaxation: float
 ) -> np.ndarray:
-    """One forward step: the low-order one, and as much of the high-order one as the bounds allow."""
+    """One forward step: the low-order one, and what the bounds allow of the high-order one."""
     balance = Balance(problem, mesh, gas)
     balanced, balanced_pressure = balanced_jumps(mesh, gas, balance)
     departure = gas.d[:, None] * (mesh.jump(gas.unknowns) - balanced)

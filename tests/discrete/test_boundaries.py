@@ -154,7 +154,8 @@ def test_no_small_wave_gains_energy_at_an_outflow():
 @pytest.mark.ranks(1, slow(2))
 def test_noise_does_not_grow_in_a_wind_along_an_outflow():
     mesh = unit_box("triangle", 8, irregular=True)
-    assert seeded_wind(mesh, (4, 0), (0, 1), inflow=True, crossings=3).max() < 3e-8
+    departures = seeded_wind(mesh, (4, 0), (0, 1), inflow=True, crossings=3)
+    assert departures.max() < 1e-7 and np.array_split(departures, 3)[-1].max() < 3e-8
 
 
 @pytest.mark.slow

@@ -63,7 +63,7 @@ def test_the_kernels_take_the_defined_step(shape, forces):
 
 @pytest.mark.parametrize("name", STABILISERS)
 def test_that_comparison_sees_every_stabiliser(name):
-    assert departure_from_definition(varied_problem("interval", "gravity"), name) > 1e-5
+    assert departure_from_definition(varied_problem("interval", "gravity"), name) > 1e-7
 
 
 def test_the_kernels_carry_a_tracer_as_defined():

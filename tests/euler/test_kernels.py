@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from firedrake_mhd import stabilisers
 from firedrake_mhd.compiled.batches import lane_count, zeros
 from firedrake_mhd.compiled.parloops import Program
 from firedrake_mhd.euler.layouts import ENUMS
-from firedrake_mhd.euler.stages import SOURCES
+from firedrake_mhd.euler.stages import SOURCES, STABILISERS
 from verification import riemann
 
 COUNT = 20000
@@ -27,9 +28,11 @@ def probe(kernel, gamma=1.4, b=0, **given):
     Program(
         MPI.COMM_SELF,
         [*(file for file in SOURCES if file.suffix == ".h"), Path(__file__).with_name("probes.c")],
-        constants={"DIMENSION": 2, "COMPONENTS": 2, "COVOLUME": b > 0, "SCHEME": 2},
+        constants={"DIMENSION": 2, "COMPONENTS": 2, "COVOLUME": b > 0, "SCHEME": 2}
+        | stabilisers.macros(*STABILISERS),
         arrays={**arrays, "out": out},
-        numbers={"gamma": gamma, "root_gamma": gamma**0.5, "covolume": b, "relaxation": 0},
+        numbers={"gamma": gamma, "root_gamma": gamma**0.5, "covolume": b, "relaxation": 0}
+        | stabilisers.switches(stabilisers.active(), *STABILISERS),
         enums=ENUMS,
     ).loop(kernel, range(COUNT // lanes))()
     return out

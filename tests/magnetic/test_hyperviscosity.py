@@ -48,12 +48,17 @@ def test_roughness_has_its_symbol_on_a_lattice(shape):
         assert largest(Roughness(cells)(mode) - symbol * mode) < 1e-13
 
 
+def long_mesh(shape, periodic):
+    counts = [24, 4, 4][: SHAPES[shape]]
+    return jittered(box([(0, n / 24, n) for n in counts], shape, periodic), counts)
+
+
 def damped_noise(mesh, field, **keywords):
     """A strong field's explicit damping of noise, in a density that varies by eight decades."""
     random = np.random.default_rng(mesh.comm.rank)
     density = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
     density.dat.data[:] = 10 ** random.uniform(-8, 0, len(density.dat.data))
-    density.interpolate(fd.conditional(fd.SpatialCoordinate(mesh)[0] < 0.2, density, 1))
+    density.interpolate(fd.conditional(fd.SpatialCoordinate(mesh)[0] < 0.1, density, 1))
     initial = mhd.Primitive(
         density=density, velocity=(0, 0, 0), pressure=density, magnetic_field=field
     )
@@ -74,7 +79,7 @@ def damped_noise(mesh, field, **keywords):
 @pytest.mark.ranks(1, slow(3))
 @cases("shape", list(SHAPES)[1:], quick=["triangle"])
 def test_it_keeps_the_momentum_and_turns_kinetic_energy_into_heat(shape):
-    impulses, cells = damped_noise(small_mesh(shape, periodic=True), (30, 10, 0))
+    impulses, cells = damped_noise(long_mesh(shape, "xyz"), (30, 10, 0))
     assert largest(cells.comm.allreduce(impulses.sum(axis=0))) < 1e-13 * largest(impulses)
 
 
@@ -82,7 +87,7 @@ def test_it_keeps_the_momentum_and_turns_kinetic_energy_into_heat(shape):
 @pytest.mark.ranks(1, 3)
 def test_it_keeps_the_angular_momentum_in_a_pipe():
     impulses, cells = damped_noise(
-        small_mesh("triangle"), (0, 30, 0), geometry="axisymmetric", boundaries=mhd.Wall()
+        long_mesh("triangle", ""), (0, 30, 0), geometry="axisymmetric", boundaries=mhd.Wall()
     )
     torque = cells.comm.allreduce(cells.node_radii @ impulses[:, 2])
     assert abs(torque) < 1e-13 * largest(impulses)

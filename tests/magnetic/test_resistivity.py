@@ -155,14 +155,14 @@ def test_a_sheet_that_the_mesh_cannot_carry_draws_one_warning_with_cells_that_ca
         initial = mhd.Primitive(
             density=1, velocity=(-fd.sin(x), 0), pressure=0.2, magnetic_field=(0, 1)
         )
-        problem = mhd.Problem(mesh, initial=initial, gas=GAS, resistivity=3e-4)
+        problem = mhd.Problem(mesh, initial=initial, gas=GAS, resistivity=1e-4)
         with warnings.catch_warnings(record=True, action="always") as caught:
-            mhd.Simulation(problem).run(0.5)
+            mhd.Simulation(problem).run(0.4)
         return mesh.comm.allreduce([str(w.message) for w in caught if "carry" in str(w.message)])
 
     (message,) = messages(100)
     size = float(message.split("Cells of ")[1].split()[0])
-    assert size > 3e-4 and not messages(round(1 / size))
+    assert size > 1e-3 and not messages(round(1 / size))
 
 
 def test_joule_heat_goes_where_the_resistivity_is():

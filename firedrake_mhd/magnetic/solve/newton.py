@@ -20,6 +20,7 @@ from .past_steps import Compact
 _DEFAULTS = {
     "snes_type": "newtonls",
     "snes_linesearch_type": "basic",
+    "snes_linesearch_atol": 0.0,
     "snes_rtol": 1e-9,
     "snes_atol": 0.0,
     "snes_max_it": 25,
