@@ -5,9 +5,12 @@ import sys
 from pathlib import Path
 from unittest.mock import patch
 
+from sphinx.util.docutils import SphinxDirective
+
 # PETSc reads the command line when it is imported, and would take Sphinx's flags for its own.
 with patch.object(sys, "argv", sys.argv[:1]):
     import firedrake_mhd
+    from firedrake_mhd.stabilisers import TABLE
 
 DOCS = Path(__file__).resolve().parent
 
@@ -53,3 +56,25 @@ sphinx_gallery_conf = {
     "show_signature": False,
     "write_computation_times": False,
 }
+
+
+class Stabiliser(SphinxDirective):
+    """States a stabiliser's name and its numbers, from the table that the code reads."""
+
+    required_arguments = 1
+
+    def run(self) -> list:
+        (name,) = self.arguments
+        self.env.note_dependency(firedrake_mhd.stabilisers.__file__)
+        lines = [
+            f"Its name is ``{name}``, and it has {'these' if TABLE[name] else 'no'} numbers.\n"
+        ]
+        lines += [
+            rf"* :math:`k_\mathrm{{{subscript}}} = {value:.3g}` (``{key}``): {meaning}."
+            for key, (value, subscript, meaning) in TABLE[name].items()
+        ]
+        return self.parse_text_to_nodes("\n".join(lines))
+
+
+def setup(app) -> None:
+    app.add_directive("stabiliser", Stabiliser)

@@ -1,7 +1,7 @@
 """Every stabiliser of the method, with its tuned numbers. The code and the manual read them here.
 
-The manual's page on the method defines the symbols, and `verification/stabilisers.py` measures what
-each stabiliser earns.
+The manual's page on the stabilisers has their formulas, and `verification/stabilisers.py` measures
+what each earns.
 """
 
 from __future__ import annotations
@@ -13,88 +13,87 @@ from typing import NamedTuple
 
 
 class Number(NamedTuple):
-    """A tuned number, and what it is, in the manual's markup."""
+    """A tuned number. The manual's formulas call it k with this subscript."""
 
     value: float
+    subscript: str
     meaning: str
 
 
 TABLE: dict[str, dict[str, Number]] = {
     "commutator": {
-        "COMMUTATOR_GAIN": Number(4.0, "The factor on the entropy residual."),
-        "COMMUTATOR_FLOOR": Number(0.05, "The least variation that the residual is divided by."),
+        "COMMUTATOR_GAIN": Number(4.0, "ent", "the factor on the entropy residual"),
+        "COMMUTATOR_FLOOR": Number(0.05, "var", "the least variation that it is compared with"),
     },
     "relaxed_bounds": {
-        "BOUNDS_GAIN": Number(2.0, "The factor on the squared variation around a node."),
-        "EXTREMUM_ROOM": Number(0.001, "The most room that a smooth extremum gets beyond that."),
+        "BOUNDS_GAIN": Number(2.0, "rel", "the factor on the squared variation"),
+        "EXTREMUM_ROOM": Number(0.001, "ext", "the most room that an extremum gets beyond that"),
     },
     "acoustic_dissipation": {
-        "LEAST_STRAIN": Number(0.01, "The strain, as a Mach number across a cell, of a calm gas."),
-        "PRESSURE_GAIN": Number(2.0, "The factor on a calm gas's alternating pressure."),
+        "LEAST_STRAIN": Number(0.01, "calm", "the Mach number across a cell of a calm gas"),
+        "PRESSURE_GAIN": Number(2.0, "alt", "the factor on an alternating pressure"),
     },
     "heat_return": {
-        "STEEP_DROP": Number(0.15, "The relative drop across a pair at which it begins."),
+        "STEEP_DROP": Number(0.15, "drop", "the relative drop across a pair at which it begins"),
     },
     "balanced_jumps": {
-        "JUMP_ALLOWANCE": Number(0.002, "How far, relatively, one may exceed the actual jump."),
-        "STEEPEST_ENTROPY": Number(2.0, "The steepest entropy, over the pressure, that can rest."),
-        "FLOW_GAIN": Number(2.0, "They fade out as the Mach number nears 1 over γ times this."),
+        "JUMP_ALLOWANCE": Number(0.002, "jump", "how far a balanced jump may exceed the true one"),
+        "STEEPEST_ENTROPY": Number(2.0, "layer", "the steepest entropy that counts as a layer"),
+        "FLOW_GAIN": Number(2.0, "flow", "how fast a flow brings the viscosity back"),
     },
     "stratified_dissipation": {
-        "STRATIFICATION_GAIN": Number(4.0, "The factor on it for density and pressure."),
+        "STRATIFICATION_GAIN": Number(4.0, "strat", "the factor for density and pressure"),
     },
     "gravity_kick": {
-        "OPPOSED_SHARE": Number(0.25, "The share of the weight that the pressure has to bear."),
+        "OPPOSED_SHARE": Number(0.25, "bear", "the share of the weight that pressure must bear"),
     },
     "tracer_dissipation": {
-        "UPWIND_SHARE": Number(0.25, "The upwind scheme's share in the estimate of the change."),
+        "UPWIND_SHARE": Number(0.25, "up", "the upwind scheme's share of the estimate"),
     },
     "field_projection": {
-        "STRONG_FIELD": Number(2.0, "The Alfvén speed over c + v from which a field is strong."),
-        "STRONG_NODE": Number(1.0, "The same for a single node, once the field is strong."),
-        "ACROSS_WEIGHT": Number(40.0, "The metric's entry for the component across a 2D mesh."),
+        "STRONG_FIELD": Number(2.0, "strong", "the ratio of speeds from which a field is strong"),
+        "STRONG_NODE": Number(1.0, "node", "the same for one node of a strong field"),
+        "ACROSS_WEIGHT": Number(40.0, "out", "the weight of the component across a 2D mesh"),
     },
     "edge_correction": {
-        "STRAIGHT_FIELD": Number(0.04, "The field's bend over a cell, in radians, that fades it."),
+        "STRAIGHT_FIELD": Number(0.04, "bend", "the bend over a cell, in radians, that fades it"),
     },
     "cell_averaging": {},
     "hyperviscosity": {
-        "SIGNAL_RATE": Number(8.0, "Its rate, in crossings of a cell by the gas's signals."),
-        "TWIST_RATE": Number(1.0, "What the field's twist adds, in units of its Alfvén rate."),
-        "SIMPLEX_TWIST_RATE": Number(10.0, "The same on triangles and tetrahedra."),
+        "SIGNAL_RATE": Number(8.0, "gas", "the factor on the gas's rate"),
+        "TWIST_RATE": Number(1.0, "twist", "that on the twist's, on quadrilaterals and hexahedra"),
+        "SIMPLEX_TWIST_RATE": Number(10.0, "twist", "the same on triangles and tetrahedra"),
     },
     "artificial_resistivity": {
-        "RESISTIVITY_GAIN": Number(0.035, "The factor on the cell's size times a speed."),
+        "RESISTIVITY_GAIN": Number(0.035, "res", "the factor on the cell's size times a speed"),
     },
     "front_resistivity": {
-        "SHOCK_GAIN": Number(10.0, "The factor on a shock's speed."),
-        "ROTATION_GAIN": Number(50.0, "The factor on a rotational discontinuity's speed."),
-        "FULL_EXCESS": Number(1 / 6, "The excess of the current at which the latter is whole."),
-        "FLATNESS": Number(0.1, "How far from planar its flow may be."),
-        "ABRUPT_JUMP": Number(0.01, "The relative jump of H from which there is a front."),
+        "SHOCK_GAIN": Number(10.0, "shock", "the factor for a shock"),
+        "ROTATION_GAIN": Number(50.0, "rot", "the factor for a rotational discontinuity"),
+        "FULL_EXCESS": Number(1 / 6, "full", "the excess at which the latter is whole"),
+        "FLATNESS": Number(0.1, "flat", "how far from planar its flow may be"),
+        "ABRUPT_JUMP": Number(0.01, "front", "the relative jump of H from which there is a front"),
     },
     "heating_limit": {
-        "NOISE_WEIGHT": Number(10.0, "The weight of the current's noise in the first gate."),
-        "SIGNAL_WEIGHT": Number(5.0, "The weight of the gas's signal speed in the second gate."),
-        "MOST_HEAT": Number(0.02, "The most heat per mass in a step, over the squared speeds."),
+        "NOISE_WEIGHT": Number(10.0, "noise", "the weight of the noise in the first gate"),
+        "SIGNAL_WEIGHT": Number(5.0, "weak", "the weight of the gas in the second"),
+        "MOST_HEAT": Number(0.02, "heat", "the most heat in a step"),
     },
     "ringing_filter": {
-        "RINGING_STEP": Number(0.5, "The η Δt / h² from which it acts."),
+        "RINGING_STEP": Number(0.5, "ring", "the diffusion number from which it acts"),
     },
     "initial_blend": {
-        "MOSTLY_CURRENT": Number(
-            0.25, "The current's share of the gradient for a pure projection."
-        ),
+        "MOSTLY_CURRENT": Number(0.25, "curl", "the current's share for a pure projection"),
     },
     "nodal_hall_term": {},
     "nodal_conduction": {
-        "NODAL_SHARE": Number(0.85, "The share of the flux along the field that is nodal."),
+        "NODAL_SHARE": Number(0.85, "cond", "the share of the flux that is taken at the nodes"),
     },
     "wall_corners": {
-        "CORNER_ANGLE": Number(50.0, "The turn of a wall, in degrees, from which it has a corner."),
+        "CORNER_ANGLE": Number(50.0, "corner", "the turn, in degrees, that makes a corner"),
     },
     "toroidal_weight": {
-        "HOLLOW_RADIUS": Number(0.1, "The least radius over the largest from which it is a torus."),
+        "HOLLOW_RADIUS": Number(0.1, "torus", "the least radius over the largest, of a torus"),
     },
 }
 NUMBERS = {name: number.value for numbers in TABLE.values() for name, number in numbers.items()}

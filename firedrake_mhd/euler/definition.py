@@ -1,7 +1,7 @@
 """The default Euler step in plain NumPy, one function a stabiliser. Tests hold the kernels to it.
 
 It is there to be read: one rank, a periodic mesh, an ideal gas, and no near vacuum. An array over
-pairs has a row for (i, j) and another for (j, i). The manual's page on the method has the symbols.
+pairs has a row for (i, j) and another for (j, i). The manual has the symbols.
 """
 
 from __future__ import annotations

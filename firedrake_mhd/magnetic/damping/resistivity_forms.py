@@ -1,4 +1,4 @@
-"""The artificial resistivity as UFL of each cell's means. The manual's method page explains it.
+"""The artificial resistivity as UFL of each cell's means. The manual's stabilisers explain it.
 
 j is the current's departure from the declared equilibrium's, and ĵ its nodal average.
 """
