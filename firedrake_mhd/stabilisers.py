@@ -35,6 +35,7 @@ TABLE: dict[str, dict[str, Number]] = {
     },
     "heat_return": {
         "STEEP_DROP": Number(0.15, "drop", "the relative drop across a pair at which it begins"),
+        "FAST_FRONT": Number(2.0, "fast", "how fast the front has to be"),
     },
     "balanced_jumps": {
         "JUMP_ALLOWANCE": Number(0.002, "jump", "how far a balanced jump may exceed the true one"),

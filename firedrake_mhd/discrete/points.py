@@ -20,7 +20,8 @@ INSIDE = 1e-8
 def at_points(mesh: Any, expression: Any, places: np.ndarray, reach: float = INSIDE) -> np.ndarray:
     """The values at this rank's rows of coordinates, and NaN beyond `reach` cells from the mesh."""
     with leaving_no_garbage(mesh.comm):
-        return _evaluated(mesh, expression, places, reach)
+        # Firedrake reads the array's memory as rows, whatever its strides.
+        return _evaluated(mesh, expression, np.ascontiguousarray(places), reach)
 
 
 def places_of(space: Any) -> np.ndarray:

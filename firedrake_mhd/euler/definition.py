@@ -189,10 +189,12 @@ def heat_return(mesh: Mesh, gas: Gas, density: np.ndarray, dt: float) -> np.ndar
     drop = np.minimum(contrast, gas.pressure[mesh.j] / gas.pressure[mesh.i])
     steep = _ramp((drop - 1) / NUMBERS["STEEP_DROP"] - 1)
     slowness = gas.density / (gas.gamma * gas.pressure)
-    supersonic = _ramp((gas.flow**2 * np.maximum(slowness[mesh.i], slowness[mesh.j])) ** 2)
+    flow = np.max([gas.along[1] - gas.along[0], -gas.along[0], -gas.along[1], 0 * drop], axis=0)
+    mach_squared = flow**2 * np.maximum(slowness[mesh.i], slowness[mesh.j])
+    fast = _ramp(mach_squared * drop / NUMBERS["FAST_FRONT"] - 1)
     no_contact = _ramp(_ratio(drop - contrast / drop, drop - 1))
     most = np.minimum(0.5, 2 * dt * gas.d * (mesh.neighbours / mesh.mass[:, 0])[mesh.i])
-    return steep * supersonic * no_contact * (mesh.jump(gas.entropy) < 0) * most
+    return steep * fast * no_contact * (mesh.jump(gas.entropy) < 0) * most
 
 
 def stage(

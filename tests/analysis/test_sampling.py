@@ -36,6 +36,16 @@ def test_samples_are_the_discrete_solution_and_nan_outside():
     assert simulation.problem.mesh.tolerance == tolerance
 
 
+def test_points_may_be_the_transpose_of_rows_of_coordinates():
+    mesh = fd.UnitSquareMesh(4, 4)
+    x, y = fd.SpatialCoordinate(mesh)
+    initial = mhd.Primitive(density=1 + x + 2 * y, velocity=(0, 0), pressure=1)
+    gas = mhd.IdealGas(gamma=1.4)
+    simulation = mhd.Simulation(mhd.Problem(mesh, initial=initial, gas=gas, boundaries=mhd.Wall()))
+    xs, ys = rows = np.random.default_rng(0).uniform(size=(2, 9))
+    assert mhd.sample(simulation, "density", rows.T) == pytest.approx(1 + xs + 2 * ys)
+
+
 def test_samples_on_a_periodic_interval_follow_the_run():
     case = AlfvenWave(cells=64, shape="interval")
     simulation = mhd.Simulation(case.problem(case.mesh()))

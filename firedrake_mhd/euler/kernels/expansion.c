@@ -11,14 +11,16 @@ INLINE real steep_expansion(Data a, const real *i, const real *j, const real *no
   /* A shock has the higher entropy on its dense side. */
   const mask hotter = choose(first_denser, j[ENTROPY] - i[ENTROPY], i[ENTROPY] - j[ENTROPY]) > 0;
   if (!any(hotter)) return splat(0);
-  /* Such a front is supersonic, unlike a layer that gravity or a field holds. */
-  const real flow = vmax(vabs(dot(i + V, normal, DIMENSION)), vabs(dot(j + V, normal, DIMENSION)));
+  /* Such a front runs into the thin gas or parts from it, unlike a layer at rest or a blast's wake. */
+  const real first = dot(i + V, normal, DIMENSION), second = dot(j + V, normal, DIMENSION);
+  const real flow = vmax(positive(second - first), choose(first_denser, vmax(first, second), -vmin(first, second)));
   const real mach_squared = flow * flow * vmax(i[RHO] / i[P], j[RHO] / j[P]) * (1 / a->gamma);
   /* At a contact, the ratio of pressures is below the square root of that of densities. */
   const real drop = vmin(contrast, choose(first_denser, i[P], j[P]) / choose(first_denser, j[P], i[P]));
   const real acoustic = ramp(ratio(drop - contrast / drop, drop - 1));
+  const real fast = ramp(mach_squared * drop * (1 / FAST_FRONT) - 1);
   const real steep = ramp((drop - 1) * (1 / STEEP_DROP) - 1);
-  return choose(hotter, steep * ramp(mach_squared * mach_squared) * acoustic, splat(0));
+  return choose(hotter, steep * fast * acoustic, splat(0));
 }
 
 /* The direction of c_ij - c_ji, which on the boundary too favours neither node. */
