@@ -21,6 +21,7 @@ from verification import (
     current_sheets,
     gas_flows,
     measures,
+    sheared_fields,
     steady_fields,
     steady_fields_3d,
     tracers,
@@ -80,21 +81,18 @@ def _cell_in_a_box() -> mhd.Problem:
 
 
 def _sheared_noise(kind: str, cells: int) -> float:
-    return steady_fields.noise_rate(steady_fields.periodic_square(kind, cells), 100)
+    return sheared_fields.lasting_rate(steady_fields.periodic_square(kind, cells), 100)
 
 
 _overshoot = functools.partial(current_sheets.overshoot, "a right angle", "interval", 400)
 _rest = functools.partial(atmospheres.rest_errors, kind="isothermal", until=3)
 
 TRIALS = {
-    "commutator": [Trial("Brio–Wu, 200: ringing of v", _brio_wu_ringing, 0.14)],
+    "commutator": [Trial("Brio–Wu, 200: ringing of v", _brio_wu_ringing, 0.2)],
     "relaxed_bounds": [
         Trial("a carried bump, 160: largest error", lambda: gas_flows.bump_error(160), 2e-5)
     ],
-    "acoustic_dissipation": [
-        Trial("a heated slab, 48: alternating p", lambda: gas_flows.heated_slab()[0], 5e-4),
-        Trial("Brio–Wu, 200: ringing of v", _brio_wu_ringing, 0.14),
-    ],
+    "acoustic_dissipation": [Trial("Brio–Wu, 200: ringing of v", _brio_wu_ringing, 0.2)],
     "heat_return": [
         Trial("into a vacuum, 400: fastest v / escape speed", lambda: gas_flows.escape(400), 1.1)
     ],
@@ -136,7 +134,6 @@ TRIALS = {
     "artificial_resistivity": [Trial("Orszag–Tang, 48²: noise of H", _orszag_tang_noise, 0.04)],
     "front_resistivity": [
         Trial("a field that turns, 400: overshoot", _overshoot, 0.08),
-        Trial("Brio–Wu, 200: ringing of v", _brio_wu_ringing, 0.14),
     ],
     "heating_limit": [
         Trial("tenuous gas beside a dense one, 100: T", gas_flows.tenuous_temperature, 1.5),

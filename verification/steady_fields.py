@@ -14,9 +14,8 @@ from firedrake.mesh import plex_from_cell_list
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import box
-from firedrake_mhd.discrete.geometry.roughness import Roughness
 from verification.gas import GAS
-from verification.measures import print_table
+from verification.measures import order, print_table
 from verification.meshes import jittered
 
 MESHES = Path(__file__).with_name("gmsh")
@@ -71,59 +70,15 @@ def twisted_cell(
     return change(mhd.Problem(mesh, initial=initial, gas=GAS, equilibrium=rest), until, **options)
 
 
-def twisted_order(kind: str, field: float) -> float:
-    """The order of v, from the differences between N = 32, 64 and 128.
+def twisted_errors(kind: str, field: float) -> list[float]:
+    """The errors of v on N = 32, 64 and 128, at a quarter of the usual speed.
 
-    The case is not exactly steady, and in a weak field its true change outweighs the error.
+    At the usual one the case is not steady enough. It launches Alfvén waves, which in a weak field
+    outweigh the error, and whose phases mix down to the scale of any cells.
     """
-    centres = (np.mgrid[:32, :32].reshape(2, -1).T + [1 / 3, 1 / 6]) / 32
-    changes = []
-    for cells in (32, 64, 128):
-        case = CASES["twisted-cell"](field=field)
-        simulation = mhd.Simulation(case.problem(periodic_square(kind, cells)))
-        before = mhd.sample(simulation, "velocity", centres)
-        simulation.run(case.until)
-        changes.append(mhd.sample(simulation, "velocity", centres) - before)
-    coarse, fine = np.linalg.norm(np.diff(changes, axis=0), axis=(1, 2))
-    return math.log2(coarse / fine)
-
-
-def sheared_problem(mesh: Any, strength: float, noise: float = 0.0) -> mhd.Problem:
-    """A force-free field whose direction turns once across the box. With noise, it is declared."""
-    angle = 2 * math.pi * fd.SpatialCoordinate(mesh)[1]
-    field = fd.Constant(strength) * fd.as_vector([fd.sin(angle), 0, fd.cos(angle)])
-    rest = mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=1, magnetic_field=field)
-    if not noise:
-        return mhd.Problem(mesh, initial=rest, gas=GAS)
-    velocity = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1, dim=3))
-    velocity.dat.data[:] = noise * np.random.default_rng(0).normal(size=velocity.dat.data.shape)
-    return mhd.Problem(mesh, initial=rest.replace(velocity=velocity), equilibrium=rest, gas=GAS)
-
-
-def sheared_field(kind: str, cells: int, strength: float, **options: Any) -> Change:
-    """That field at rest."""
-    return change(sheared_problem(periodic_square(kind, cells), strength), 0.5, **options)
-
-
-def noise_rate(mesh: Any, strength: float, steps: int = 60, **options: Any) -> float:
-    """The rate at which noise grows on that field, in Alfvén speeds over the box's size.
-
-    It is that of the roughest part of H, in the last third of the steps. The kinetic energy would
-    hide a slow growth behind the smooth part of the noise, which stays.
-    """
-    simulation = mhd.Simulation(sheared_problem(mesh, strength, noise=1e-8), **options)
-    space = fd.VectorFunctionSpace(mesh, "CG", 1, dim=3)
-    roughness = Roughness(simulation.state.spaces.cells)
-    moments = fd.inner(simulation.state.magnetic_field, fd.TestFunction(space)) * fd.dx(degree=4)
-    first, times, sizes = fd.assemble(moments).dat.data_ro, [], []
-    masses = simulation.state.spaces.cells.lumped_mass[:, None]
-    while simulation.steps < steps and max(sizes[-1:], default=0) < 1e-8:
-        simulation.step()
-        rough = roughness(roughness(roughness((fd.assemble(moments).dat.data_ro - first) / masses)))
-        times.append(strength * simulation.time)
-        sizes.append(mesh.comm.allreduce((masses * rough**2).sum()))
-    last = slice(2 * len(times) // 3 - 1, None)
-    return np.polyfit(times[last], np.log(sizes[last]) / 2, 1)[0]
+    case = CASES["twisted-cell"](field=field, speed=0.05)
+    meshes = (periodic_square(kind, cells) for cells in (32, 64, 128))
+    return [change(case.problem(mesh), case.until).velocity for mesh in meshes]
 
 
 def beside_hot_core(ratio: float, cells: int = 32, field: float = 30, until: float = 0.25) -> float:
@@ -230,13 +185,16 @@ def twisted_cells() -> None:
             coarse, fine = (twisted_cell(kind, cells, field, declared) for cells in (32, 64))
         counts = coarse.simulation.diagnostics()
         steps = f"{counts['step']} / {counts['rejections']}"
-        order = f"{math.log2(coarse.velocity / fine.velocity):.2f}"
+        fitted = f"{math.log2(coarse.velocity / fine.velocity):.2f}"
         title = kind + ", declared" * declared
-        rows.append([title, field, steps, coarse.heat, coarse.velocity, fine.velocity, order])
+        rows.append([title, field, steps, coarse.heat, coarse.velocity, fine.velocity, fitted])
     header = ["mesh", "field", "steps / rejected", "heat", "v", "v at 64", "order"]
     print_table("The twisted cell at N = 32", header, rows)
-    rows = [[kind, f"{twisted_order(kind, 10):.2f}"] for kind in ("triangle", "quadrilateral")]
-    print_table("Its order in a field of 10, from three meshes", ["mesh", "order"], rows)
+    rows = []
+    for kind in ("triangle", "quadrilateral"):
+        errors = twisted_errors(kind, 10)
+        rows.append([kind, *errors, f"{order((32, 64, 128), errors):.2f}"])
+    print_table("A slower flow in a field of 10", ["mesh", "N = 32", "64", "128", "order"], rows)
     rows = [[ratio, beside_hot_core(ratio)] for ratio in (1, 100)]
     print_table("A twisted cell beside a hot one", ["ratio of temperatures", "v"], rows)
 
@@ -260,35 +218,3 @@ def curved_fields() -> None:
     print_table(
         "The core current that Bennett's pinch keeps", ["cells", "H_z = 0", "3", "10"], rows
     )
-
-
-def sheared_fields() -> None:
-    """The heat of a sheared field at rest, and the growth of noise on it."""
-    with warnings.catch_warnings(action="ignore"):
-        rows = [
-            [kind, *(sheared_field(kind, 32, field).heat for field in (10, 100, 1000))]
-            for kind in ("triangle", "quadrilateral")
-        ]
-        print_table("The heat of a sheared field", ["cells", "field 10", "100", "1000"], rows)
-    meshes: dict[str, Any] = {
-        kind: [periodic_square(kind, cells) for cells in (32, 64)]
-        for kind in ("jittered", "gmsh", "quadrilateral")
-    }
-    meshes["triangle"] = [periodic_square("triangle", cells) for cells in range(24, 65, 2)]
-    meshes["hexahedron, jittered"] = [
-        jittered(box([(0, 1, 8)] * 3, "hexahedron", "xyz"), [8] * 3, 0.15)
-    ]
-    runs: list[tuple[float, int, float | None]] = [
-        (100, 60, None),
-        (1000, 30, None),
-        (100, 300, 4),
-        (1000, 300, 4),
-    ]
-    rows = []
-    for kind, each in meshes.items():
-        rates = [
-            [noise_rate(m, b, steps, max_fast_courant=c) for b, steps, c in runs] for m in each
-        ]
-        rows.append([kind, *(f"{rate:.3f}" for rate in np.max(rates, axis=0))])
-    header = ["mesh", "field 100", "1000", "100, short steps", "1000, short steps"]
-    print_table("The largest growth rate of noise on it", header, rows)

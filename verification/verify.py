@@ -24,9 +24,10 @@ from verification.measures import print_table
 from verification.open_boundaries import escaped_loop, reflection
 from verification.rayleigh_taylor import layer_growth, layer_rate
 from verification.resistive_decay import decay_rate_error
+from verification.sheared_fields import sheared_fields
 from verification.source_terms import added_terms
 from verification.stabilisers import stabiliser_gains
-from verification.steady_fields import curved_fields, sheared_fields, twisted_cells
+from verification.steady_fields import curved_fields, twisted_cells
 from verification.steady_fields_3d import abc_flows, flutes
 from verification.tearing import tearing_modes
 from verification.tracers import tracers

@@ -147,33 +147,37 @@ def commutator(mesh: Mesh, gas: Gas, rates: np.ndarray, variation: np.ndarray) -
 
 
 def acoustic_dissipation(mesh: Mesh, gas: Gas, pressures: np.ndarray) -> np.ndarray:
-    """The share of it that acts at fourth order. `pressures` is the viscosity's rate of p."""
+    """Its three shares for :func:`dissipation`. `pressures` is the viscosity's rate of p."""
     least = NUMBERS["LEAST_STRAIN"] * gas.viscosity
     strain = np.maximum(mesh.sum(gas.shear * mesh.area), least)
-    expansion = mesh.sum(row_dots(mesh.jump(gas.velocity), mesh.c))
-    alternating = NUMBERS["PRESSURE_GAIN"] * abs(pressures) / gas.pressure
-    return _ramp((abs(expansion) + (least / strain) ** 3 * alternating) / strain)
+    compression = abs(mesh.sum(row_dots(mesh.jump(gas.velocity), mesh.c))) / strain
+    alternating = NUMBERS["PRESSURE_GAIN"] * least / strain**2 * abs(pressures) / gas.pressure
+    return _ramp(np.array([compression + alternating, compression, compression]))
 
 
-def stratified_dissipation(
-    mesh: Mesh,
-    gas: Gas,
-    balance: Balance,
-    viscous: np.ndarray,
-    pressures: np.ndarray,
-    share: np.ndarray,
-) -> np.ndarray:
-    """What more of the viscosity's rates `viscous` acts at fourth order, beyond that share."""
+def stratified_dissipation(mesh: Mesh, gas: Gas, balance: Balance) -> np.ndarray:
+    """Its three shares for :func:`dissipation`."""
     pressure = balance.pressure / mesh.mean(gas.pressure)
     squares = np.maximum(pressure**2, pressure * balance.density / mesh.mean(gas.density))
-    steepness = _ramp(mesh.sum(gas.d * np.sqrt(squares)) / gas.viscosity)
-    thermal = _ramp(_ramp(NUMBERS["STRATIFICATION_GAIN"] * steepness) - share)
-    mass = thermal[:, None] * viscous[:, :1]
-    slip = _ramp(steepness - share)[:, None] * (viscous[:, 1:-1] - viscous[:, :1] * gas.velocity)
+    steepness = mesh.sum(gas.d * np.sqrt(squares)) / gas.viscosity
+    return _ramp(np.outer([NUMBERS["STRATIFICATION_GAIN"], 1, 0], steepness))
+
+
+def dissipation(
+    mesh: Mesh, gas: Gas, viscous: np.ndarray, pressures: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
+    """What acts at fourth order of the viscosity's rates, `viscous` and `pressures`.
+
+    The shares are for density and pressure, and for the velocity along and across the mesh.
+    """
+    thermal, kinetic = (shares[:2] - shares[2])[..., None]
+    mass = thermal * viscous[:, :1]
+    slip = kinetic * (viscous[:, 1:-1] - viscous[:, :1] * gas.velocity)
     slip[:, mesh.dimension :] = 0
     work = row_dots(gas.velocity, mass * gas.velocity / 2 + slip)
-    heat = thermal * pressures / (gas.gamma - 1)
-    return np.column_stack([mass, mass * gas.velocity + slip, heat + work])
+    heat = thermal[:, 0] * pressures / (gas.gamma - 1)
+    beyond = np.column_stack([mass, mass * gas.velocity + slip, heat + work])
+    return shares[2, :, None] * viscous + beyond
 
 
 def relaxed_bounds(mesh: Mesh, gas: Gas, spread: np.ndarray, most: float) -> np.ndarray:
@@ -223,9 +227,8 @@ def stage(
     least, greatest = -mesh.largest(*-densities), mesh.largest(*densities)
     spread = (greatest - least) / gas.density
     kept = commutator(mesh, gas, rates, spread + gas.entropy_range)
-    share = np.maximum(kept, acoustic_dissipation(mesh, gas, pressures))
-    rates += share[:, None] * viscous
-    rates += stratified_dissipation(mesh, gas, balance, viscous, pressures, share)
+    shares = acoustic_dissipation(mesh, gas, pressures), stratified_dissipation(mesh, gas, balance)
+    rates += dissipation(mesh, gas, viscous, pressures, np.maximum(kept, np.maximum(*shares)))
     fluxes = (mesh.mean(kept)[:, None] - 1) * departure
     fluxes = dt * (fluxes - mesh.pair_mass * mesh.jump(rates / mesh.mass))
 

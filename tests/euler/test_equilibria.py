@@ -45,8 +45,8 @@ def test_polytropes_rest_undeclared_and_other_atmospheres_converge(shape):
 @pytest.mark.parametrize("declared", [False, True])
 def test_sound_and_gravity_waves_converge(declared):
     for branch in ("sound", "gravity"):
-        errors = [wave_error("triangle", cells, branch, declared) for cells in (8, 16)]
-        assert errors[1] < 0.07 and measures.order((8, 16), errors) > 1.8
+        errors = [wave_error("triangle", cells, branch, declared) for cells in (16, 32)]
+        assert errors[0] < 0.07 and errors[1] < 0.07 / 2**1.8
 
 
 @pytest.mark.slow

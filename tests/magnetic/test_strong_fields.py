@@ -11,7 +11,7 @@ from firedrake_mhd.cases import CASES
 from tests.checks import assert_conserved
 from tests.marks import slow
 from tests.problems import advanced, largest
-from verification import measures, steady_fields, tearing
+from verification import measures, sheared_fields, steady_fields, tearing
 from verification.gas import GAS
 from verification.steady_fields import periodic_square, twisted_cell
 
@@ -34,7 +34,7 @@ def test_a_flow_along_a_twisted_field_is_steady(kind, field):
 @pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 def test_a_flow_along_a_twisted_field_of_10_converges(kind):
-    assert steady_fields.twisted_order(kind, 10) > 1.8
+    assert measures.order([32, 64, 128], steady_fields.twisted_errors(kind, 10)) > 1.8
 
 
 @pytest.mark.slow
@@ -141,28 +141,23 @@ def test_a_current_free_field_rests_with_nothing_declared():
 @pytest.mark.optimised
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 def test_a_sheared_field_does_not_burn(kind):
-    assert abs(steady_fields.sheared_field(kind, 32, 100).heat) < 1e-4
+    assert abs(sheared_fields.sheared_field(kind, 32, 100).heat) < 1e-4
 
 
 @pytest.mark.slow
 @pytest.mark.optimised
 @pytest.mark.parametrize(
-    ("kind", "cells", "field", "steps", "courant"),
-    [
-        ("triangle", 32, 1000, 40, None),
-        ("triangle", 32, 100, 400, 2),
-        ("jittered", 32, 100, 100, None),
-    ],
+    ("kind", "field", "courant"),
+    [("triangle", 1000, None), ("triangle", 100, 8), ("jittered", 100, None)],
 )
-def test_noise_hardly_grows_on_a_sheared_field(kind, cells, field, steps, courant):
-    mesh = periodic_square(kind, cells)
-    assert steady_fields.noise_rate(mesh, field, steps, max_fast_courant=courant) < 0.01
+def test_noise_hardly_grows_on_a_sheared_field(kind, field, courant):
+    assert sheared_fields.lasting_rate(periodic_square(kind, 32), field, courant) < 0.01
 
 
 @pytest.mark.slow
 @pytest.mark.optimised
 def test_noise_does_not_grow_on_a_sheared_field_on_quadrilaterals():
-    problem = steady_fields.sheared_problem(periodic_square("quadrilateral", 16), 1000, noise=1e-3)
+    problem = sheared_fields.sheared_problem(periodic_square("quadrilateral", 16), 1000, noise=1e-3)
     energy = mhd.Simulation(problem).run(1)["kinetic_energy"]
     assert energy[1:].max() < energy[0]
 

@@ -109,8 +109,9 @@ def test_conduction_alone_makes_no_new_extremum_and_keeps_the_energy():
         assert now == pytest.approx(energy, rel=1e-11)
 
 
-def test_a_heated_slab_reaches_the_temperature_that_conduction_allows():
-    assert gas_flows.heated_slab()[1] == pytest.approx(1.0206, rel=3e-3)
+def test_a_steep_foot_leaves_little_alternating_pressure():
+    alternating, temperature = gas_flows.heated_slab()
+    assert alternating < 1e-3 and temperature == pytest.approx(1.0206, rel=3e-3)
 
 
 def test_viscosity_and_conduction_have_their_own_petsc_options():

@@ -91,23 +91,36 @@ INLINE real indicator(Data a, const real *node, const real *rate, const real *bo
   return residual / vmax(rho_max * (1 + entropy_range(bounds)) - bounds[RHO_MIN], 1e-8 * node[RHO]);
 }
 
-/* The share of the low-order viscosity that becomes a dissipation of fourth order in sound. Weak
-   shocks make too little entropy for the commutator, and would ring. Vortices are left alone. */
-INLINE real acoustic_share(Data a, const real *node, const real *rate, const real *sums) {
+/* What the mass matrix's correction sees of the low-order viscosity becomes a dissipation of fourth
+   order. These are its shares for density and pressure, and for the velocity along and across the mesh. */
+typedef struct { real thermal, along, across; } Shares;
+
+/* Weak shocks make too little entropy for the commutator, and would ring. Vortices are left alone. */
+INLINE void raise_for_sound(const real *node, const real *rate, const real *sums, Shares *shares) {
   /* In a calm gas it fades, or smooth waves would lose their order on irregular meshes. */
-  const real least = LEAST_STRAIN * sums[VISCOSITY], per_strain = ratio(splat(1), vmax(sums[STRAIN], least));
+  const real least = LEAST_STRAIN * sums[VISCOSITY];
+  const real per_strain = ratio(splat(1), vmax(sums[STRAIN], least)), calm = least * per_strain;
+  const real compression = vmin(splat(1), per_strain * vabs(rate[EXPANSION]));
   /* There a pressure that alternates from node to node would stay, since no gradient sees it. */
-  const real calm = least * per_strain, alternating = PRESSURE_GAIN * vabs(sums[PRESSURE]) / node[P];
-  return a->with_acoustic_dissipation * vmin(splat(1), per_strain * (vabs(rate[EXPANSION]) + calm * calm * calm * alternating));
+  const real alternating = calm * per_strain * PRESSURE_GAIN * vabs(sums[PRESSURE]) / node[P];
+  shares->along = shares->across = vmax(shares->along, compression);
+  shares->thermal = vmax(shares->thermal, vmin(splat(1), compression + alternating));
 }
 
 #if BALANCE
-/* Raises that share, so that it outruns the modes that grow on a stratified gas. Those are mostly
-   of density and pressure, and have no velocity across the mesh. */
-INLINE void add_stratified_dissipation(Data a, const real *node, const real *load, const real *sums, real share, real *rate) {
-  const real steepness = a->with_stratified_dissipation * vmin(splat(1), ratio(load[STRATIFICATION], sums[VISCOSITY]));
-  const real thermal = positive(vmin(splat(1), STRATIFICATION_GAIN * steepness) - share), kinetic = positive(steepness - share);
+/* The modes that grow on a stratified gas are mostly thermal, and do not move across the mesh. */
+INLINE void raise_for_stratification(const real *load, const real *sums, Shares *shares) {
+  const real steepness = vmin(splat(1), ratio(load[STRATIFICATION], sums[VISCOSITY]));
+  shares->thermal = vmax(shares->thermal, vmin(splat(1), STRATIFICATION_GAIN * steepness));
+  shares->along = vmax(shares->along, steepness);
+}
+#endif
+
+/* All unknowns get the least share, and then each part what it has beyond that. */
+INLINE void add_dissipation(Data a, const real *node, const real *sums, Shares shares, real *rate) {
+  const real thermal = shares.thermal - shares.across, kinetic = shares.along - shares.across;
   const real mass = thermal * sums[0];
+  EACH(k, UNKNOWNS) rate[k] += shares.across * sums[k];
   rate[0] += mass;
   rate[ENERGY] += thermal * sums[PRESSURE] * free_volume(a, node[RHO]) * (1 / (a->gamma - 1));
   EACH(k, COMPONENTS) {
@@ -116,7 +129,6 @@ INLINE void add_stratified_dissipation(Data a, const real *node, const real *loa
     rate[ENERGY] += (0.5 * mass * node[V + k] + slip) * node[V + k];
   }
 }
-#endif
 
 KERNEL(euler_low_order_nodes) {
   const real inverse_mass = ((real *)a->inverse_mass)[b];
@@ -145,14 +157,14 @@ KERNEL(euler_low_order_nodes) {
   const real neighbours = ((real *)a->neighbours)[b];
   load_records(a->bounds, b, bounds);
   const real kept = indicator(a, node, rate, bounds, sums[VISCOSITY]);
-  /* What the mass matrix's correction sees of the low-order viscosity becomes a dissipation of
-     fourth order. */
-  const real share = SCHEME == COMMUTATOR ? vmax(kept, acoustic_share(a, node, rate, sums))
-                                          : vmin(splat(1), ratio(kept * neighbours, sums[VISCOSITY]));
+  const real share = SCHEME == COMMUTATOR ? kept : vmin(splat(1), ratio(kept * neighbours, sums[VISCOSITY]));
+  Shares shares = {share, share, share};
+  if (SCHEME == COMMUTATOR && a->with_acoustic_dissipation) raise_for_sound(node, rate, sums, &shares);
 #if BALANCE
-  add_stratified_dissipation(a, node, load, sums, share, rate);
+  if (a->with_stratified_dissipation) raise_for_stratification(load, sums, &shares);
 #endif
-  EACH(k, UNKNOWNS) rate[k] = inverse_mass * (rate[k] + share * sums[k]);
+  add_dissipation(a, node, sums, shares, rate);
+  EACH(k, UNKNOWNS) rate[k] *= inverse_mass;
   rate[INDICATOR] = kept;
   rate[REACH] = neighbours * inverse_mass;
 #if AXISYMMETRIC
