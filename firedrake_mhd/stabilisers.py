@@ -71,9 +71,9 @@ TABLE: dict[str, dict[str, Number]] = {
     "front_resistivity": {
         "SHOCK_GAIN": Number(10.0, "shock", "the factor for a shock"),
         "ROTATION_GAIN": Number(50.0, "rot", "the factor for a rotational discontinuity"),
-        "FULL_EXCESS": Number(1 / 6, "full", "the excess at which the latter is whole"),
+        "FULL_SHARE": Number(1 / 6, "full", "the excess, and the flow's share, that count in full"),
         "FLATNESS": Number(0.1, "flat", "how far from planar its flow may be"),
-        "ABRUPT_JUMP": Number(0.01, "front", "the relative jump of H from which there is a front"),
+        "ABRUPT_JUMP": Number(0.005, "front", "the relative jump of H from which there is a front"),
     },
     "heating_limit": {
         "NOISE_WEIGHT": Number(10.0, "noise", "the weight of the noise in the first gate"),

@@ -71,13 +71,15 @@ def _torus_at_rest() -> mhd.Problem:
     return axisymmetry.section(mesh, rest)
 
 
-def _cell_in_a_box() -> mhd.Problem:
-    mesh = box([(0, 1, 16)] * 2, "quadrilateral", "")
+def _flow_through_a_corner() -> float:
+    mesh = box([(0, 1, 16)] * 2, "triangle", "")
     x, y = math.pi * fd.SpatialCoordinate(mesh)
     velocity = (fd.sin(x) * fd.cos(y) / 10, -fd.cos(x) * fd.sin(y) / 10)
     pressure = 1 + (fd.cos(2 * x) + fd.cos(2 * y)) / 400
     initial = mhd.Primitive(density=1, velocity=velocity, pressure=pressure)
-    return mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall())
+    problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall())
+    corners = [(0, 0), (0, 1), (1, 0), (1, 1)]
+    return 10 * mhd.sample(steady_fields.change(problem, 3).simulation, "speed", corners).max()
 
 
 def _sheared_noise(kind: str, cells: int) -> float:
@@ -171,7 +173,9 @@ TRIALS = {
             6e-3,
         )
     ],
-    "wall_corners": [Trial("a vortex in a box, 16²: v", _flow_change(_cell_in_a_box, 3), 9e-3)],
+    "wall_corners": [
+        Trial("a vortex in a box, 16²: v through a corner", _flow_through_a_corner, 1e-10)
+    ],
     "toroidal_weight": [
         Trial("a torus's field at rest, 6²: v", _flow_change(_torus_at_rest, 0.1), 1e-10)
     ],

@@ -96,7 +96,8 @@ KERNEL(cell_resistivity) {
   if (COMPONENTS == 3) {
     const real twisted = ratio(means[TWIST] * means[TWIST], strength * means[WHOLE]);
     const real planar = positive(1 - (1 - planarity(slopes, strain)) * (1 / FLATNESS));
-    front += ROTATION_GAIN * abrupt * up_to_one(twisted) * planar * up_to_one(excess * (1 / FULL_EXCESS));
+    const real alfvenic = up_to_one(ratio(strain, FULL_SHARE * to_speed * strength));
+    front += ROTATION_GAIN * abrupt * up_to_one(twisted) * alfvenic * planar * up_to_one(excess * (1 / FULL_SHARE));
   }
   const real fast = vsqrt(to_speed * means[WHOLE] + gas.c[SOUND] * gas.c[SOUND]);
   front *= a->with_front_resistivity * vmin(front_speed(means, slopes, divergence, strength), vmin(fast, h / a->tau));

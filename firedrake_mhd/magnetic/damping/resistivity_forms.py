@@ -96,12 +96,14 @@ def _front_speed(cell: Cell) -> Any:
 def _rotation(cell: Cell) -> Any:
     """The gain at a rotational discontinuity, which unlike a shock does not steepen itself."""
     twisted = _up_to_one(ratio(cell.twist**2, cell.strength * cell.squared))
+    # In such a front v changes as much as H does, unlike in a weak wave on a twisted field.
+    alfvenic = _up_to_one(ratio(cell.strain, cell.to_speed * cell.strength) / NUMBERS["FULL_SHARE"])
     # A front's velocity varies in one direction only, unlike the noise of 3D elements.
     products = cell.slopes * cell.slopes.T
     planarity = ratio(inner(products, products), cell.strain**2)
     planar = max_value(1 - (1 - planarity) / NUMBERS["FLATNESS"], 0)
-    excessive = _up_to_one(cell.excess / NUMBERS["FULL_EXCESS"])
-    return NUMBERS["ROTATION_GAIN"] * cell.abrupt * twisted * planar * excessive
+    excessive = _up_to_one(cell.excess / NUMBERS["FULL_SHARE"])
+    return NUMBERS["ROTATION_GAIN"] * cell.abrupt * twisted * alfvenic * planar * excessive
 
 
 def _heating_limit(cell: Cell, wanted: Any) -> Any:

@@ -44,10 +44,9 @@ class VelocityDamping:
             directions = np.divide(strong.field, size, out=0 * strong.field, where=size > 0).T
             along = np.abs(np.einsum("na,na->n", current, directions))
             twisted = dt * self._twist_gain * along * np.sqrt(self._boundary.permeability / density)
-        whole = twisted + dt * self._signal_gain * strong.signal
-        each = strong.onset * np.minimum(whole / _PASSES, 1)
-        self._explicit = Hyperviscosity(self._roughness, masses, each)
-        rest = strong.onset * np.maximum(twisted - _PASSES, 0)
+        whole = strong.onset * (twisted + dt * self._signal_gain * strong.signal)
+        self._explicit = Hyperviscosity(self._roughness, masses, np.minimum(whole / _PASSES, 1))
+        rest = np.maximum(strong.onset * twisted - _PASSES, 0)
         if not self._cells.comm.allreduce(rest.any()):
             return None
         return Hyperviscosity(self._roughness, masses, rest, directions)
