@@ -29,9 +29,9 @@ def varied_problem(shape, forces):
     level = fd.exp(2 * fd.sin(x + 0.1))
     rest = mhd.Primitive(density=level**1.1, velocity=(0, 0, 0), pressure=level)
     initial = mhd.Primitive(
-        density=rest.density * fd.exp(noise[0]),
-        velocity=(noise[1], noise[2], noise[3]),
-        pressure=rest.pressure * fd.exp(noise[4]),
+        density=rest.density * fd.exp(1.3 * noise[0]),
+        velocity=(4 * noise[1], noise[2], noise[3]),
+        pressure=rest.pressure * fd.exp(1.1 * noise[0] + 0.3 * noise[4]),
     )
     return mhd.Problem(
         mesh,

@@ -80,7 +80,9 @@ def test_the_flow_along_a_declared_twisted_field_gains_from_a_finer_irregular_me
 @pytest.mark.ranks(1, slow(2))
 def test_heat_in_smooth_flow_draws_one_warning_and_is_in_the_history():
     with warnings.catch_warnings(record=True, action="always") as caught:
-        _, heat, simulation = twisted_cell("triangle", 16, 1, until=0.2, artificial_resistivity=100)
+        _, heat, simulation = twisted_cell(
+            "triangle", 20, 1.5, until=0.2, artificial_resistivity=100
+        )
     messages = [str(w.message) for w in caught if "heated smooth flow" in str(w.message)]
     assert len(messages) == (fd.COMM_WORLD.rank == 0)
     assert all("equilibrium=" in message for message in messages)
