@@ -159,10 +159,6 @@ class FormEquations:
         root = self._data.viscosity.root() @ self._picking("velocity")
         return root.transposeMatMult(root)
 
-    def old_force(self) -> np.ndarray:
-        self.residual(np.zeros(self.rows["magnetic"].stop))
-        return self._impulse / self._duration
-
     def outcome(self, system: System, solution: np.ndarray) -> Outcome:
         velocity, magnetic = self.rows.values()
         change = system.velocity_change(solution)

@@ -65,7 +65,7 @@ class KernelEquations:
         clear(loops.velocity)
         if self.facets.outflow is not None:
             self.facets.outflow.begin(0.0)
-        force = self.old_force()
+        force = self.force(np.zeros_like(self._increment)).copy()
         if can_be_corrected(spaces):
             self._equilibrium_field = loops.field[: self._dofs.owned].copy()
         loops.equilibrium_current[:] = loops.point_current
@@ -94,9 +94,6 @@ class KernelEquations:
             self.cross_field.apply(self._velocity)
             self._nodes.update(loops.velocity)
             outflow.also_upwind()
-
-    def old_force(self) -> np.ndarray:
-        return self.force(np.zeros_like(self._increment)).copy()
 
     def force(self, change: np.ndarray) -> np.ndarray:
         """The owned nodes' force over μ at the midpoint of a scaled change, until the next call."""

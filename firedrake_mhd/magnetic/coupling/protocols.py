@@ -63,9 +63,6 @@ class Equations(Protocol):
     def begin(self, data: StepData) -> None:
         """Take in a new step."""
 
-    def old_force(self) -> np.ndarray:
-        """The owned nodes' Lorentz force over μ, before the step."""
-
     def outcome(self, system: System, solution: np.ndarray) -> Outcome:
         """For the solution of one of its systems, at which the last residual was evaluated."""
 
