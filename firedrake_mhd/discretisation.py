@@ -9,7 +9,8 @@ import numpy as np
 
 from . import settings
 from .analysis.diagnostics import Diagnostics
-from .discrete.imbalance import warn_of_imbalance
+from .discrete.imbalance import declared_forces
+from .discrete.nodal_data import DeclaredForces
 from .discrete.problem import DiscreteProblem, Problem
 from .discrete.spaces import FieldSpaces
 from .errors import SetupError
@@ -21,11 +22,12 @@ from .model.terms import has_method
 from .physics.bath import Bath
 from .physics.gathering import bind_gravity, bind_terms, follow_drivers, ohm_terms
 from .state import State
+from .stepping.spin_up import SpinUp
 from .stepping.splitting import StrangSplitting
 from .stepping.surroundings.following import Following
 from .support.heap import destroy_dropped, forget, release_freed_memory
 
-# In the state's memory: its density and pressure, and the gravity that they balance.
+# In the state's memory: its gas, and the forces that it was declared under.
 EQUILIBRIUM = "equilibrium"
 
 
@@ -36,12 +38,13 @@ class Discretisation:
         problem: What to solve.
         chosen: The checked keywords of a Simulation.
         initial_field: Whether to set H from the problem's. Else it is zero, for the caller to set.
-        earlier_gravity: Gives the one that the equilibrium was declared in, if it has changed.
+        declared_earlier: Gives the forces of the equilibrium's declaration, if they have changed.
 
     Attributes:
         problem: The problem, with its values at the nodes.
         state: The unknowns.
         magnetic: The step of the field.
+        spin_up: What follows the user's changes of a frame's rotation, or None.
         splitting: The whole step, with the clock.
     """
 
@@ -50,23 +53,18 @@ class Discretisation:
         problem: Problem,
         chosen: Mapping[str, Any],
         initial_field: bool,
-        earlier_gravity: Callable[[DiscreteProblem], np.ndarray | None],
+        declared_earlier: Callable[[DiscreteProblem], DeclaredForces | None],
     ) -> None:
         problem = self.problem = DiscreteProblem(problem)
         element = chosen["field_family"], chosen["field_degree"]
         state = self.state = State(
             problem, FieldSpaces(problem.cells, problem.components, *element)
         )
-        earlier = None
-        if problem.equilibrium_gas is not None and (steady := problem.steady_gravity) is not None:
-            if (earlier := earlier_gravity(problem)) is not None:
-                steady.balanced = earlier
-            declared = np.hstack([problem.equilibrium_gas[:, [0, -1]], steady.balanced])
-            state.remembered(EQUILIBRIUM, declared.shape[1]).dat.data_wo[:] = declared
+        if problem.equilibrium_gas is not None:
+            problem.declared = declared_earlier(problem) or declared_forces(problem)
+            _remember_declaration(problem, state)
         stepper, has_gravity = _bind_euler(chosen["euler"], problem)
         gravity = bind_gravity(problem, state) if problem.accelerates and not has_gravity else None
-        if earlier is None:
-            warn_of_imbalance(problem)
         release_freed_memory()
         options = Options(chosen["solver_parameters"], chosen["options_prefix"])
         factor = chosen["artificial_resistivity"]
@@ -77,6 +75,7 @@ class Discretisation:
         follow_drivers(problem, state)
         far_field = self.magnetic.open_field.far
         self._following = None if far_field is None else Following(problem, state, far_field)
+        self.spin_up = problem.frame and SpinUp(problem, problem.frame, state)
         self.splitting = StrangSplitting(
             state,
             stepper,
@@ -86,6 +85,7 @@ class Discretisation:
             permeability=problem.permeability,
             terms=terms,
             surroundings=self._following,
+            spin_up=self.spin_up,
             bath=Bath(problem.gas, state) if isinstance(problem.gas, IsothermalGas) else None,
         )
         self._diagnostics = Diagnostics(problem, state, self.magnetic.measures)
@@ -98,6 +98,8 @@ class Discretisation:
         self.magnetic.open_field.start(self.splitting.clock.time, is_initial)
         if self._following is not None:
             self._following.start()
+        if self.spin_up is not None:
+            self.spin_up.start(self.splitting.clock.time)
 
     def follow_user(self, thoroughly: bool = False) -> None:
         """Take in the data that the user may change between steps, and refuse other changes."""
@@ -107,6 +109,15 @@ class Discretisation:
     def diagnostics(self) -> dict[str, float]:
         """The history's row for the present state."""
         return self._diagnostics.measure(self.splitting.clock)
+
+
+def _remember_declaration(problem: DiscreteProblem, state: State) -> None:
+    assert problem.equilibrium_gas is not None
+    if problem.equilibrium_flows:
+        state.add_budget("equilibrium_mass")
+    if problem.nodal_gravity is not None:
+        rows = np.hstack([problem.equilibrium_gas, *problem.declared])
+        state.remembered(EQUILIBRIUM, rows.shape[1]).dat.data_wo[:] = rows
 
 
 def _bind_euler(euler: EulerSolver, problem: DiscreteProblem) -> tuple[EulerStepper, bool]:
@@ -129,7 +140,7 @@ def _bind_euler(euler: EulerSolver, problem: DiscreteProblem) -> tuple[EulerStep
             f"{name} does not have the terms of axisymmetry. Use GraphViscosity, or give its "
             "stepper `knows_axisymmetry = True`"
         )
-    has_forces = takes_forces and problem.has_steady_forces
+    has_forces = takes_forces and problem.has_body_forces
     if has_forces:
         stepper.take_forces()
     return stepper, has_forces

@@ -10,10 +10,12 @@ import numpy as np
 
 from . import remeshing
 from .discrete.nodal import nodal_function
+from .discrete.nodal_data import DeclaredForces
 from .discrete.problem import DiscreteProblem, Problem
 from .discretisation import EQUILIBRIUM, Discretisation
 from .output.checkpoint_file import Stored
 from .output.journal import Journal
+from .remeshing.released import migrate_section
 from .stepping.clock import Clock
 
 
@@ -34,8 +36,8 @@ class Origin:
         """Set the state and the clock of a fresh discretisation, and return the history."""
         return self._new_journal([new.diagnostics()])
 
-    def earlier_gravity(self, new: DiscreteProblem) -> np.ndarray | None:
-        """The one that the equilibrium was declared in, if the run has changed it since."""
+    def declared_earlier(self, new: DiscreteProblem) -> DeclaredForces | None:
+        """Those that the equilibrium was declared under, if the run has changed them since."""
         return None
 
     def _new_journal(self, rows: list[dict[str, float]]) -> Journal:
@@ -54,23 +56,33 @@ class Restart(Origin):
         super().__init__(problem)
         self._stored = stored
 
-    def earlier_gravity(self, new: DiscreteProblem) -> np.ndarray | None:
-        assert new.equilibrium_gas is not None and new.steady_gravity is not None
-        stored = self._stored.memory.get(EQUILIBRIUM)
-        if stored is None or stored.ufl_shape != (new.components + 2,):
+    def declared_earlier(self, new: DiscreteProblem) -> DeclaredForces | None:
+        assert new.equilibrium_gas is not None
+        stored, count = self._stored.memory.get(EQUILIBRIUM), new.components
+        ends = np.cumsum([count + 2, count, count + 2, count])
+        if stored is None or stored.ufl_shape != (ends[-1],):
             return None
-        gas, gravity = np.hsplit(stored.dat.data_ro, [2])
-        is_another = not np.allclose(gas, new.equilibrium_gas[:, [0, -1]], rtol=1e-9, atol=0)
-        has_changed = not np.allclose(gravity, new.steady_gravity.values, rtol=1e-9, atol=0)
+        gas, pull, on_gas, on_field = np.hsplit(stored.dat.data_ro.copy(), ends[:-1])
+        is_another = not _is_close(gas, new.equilibrium_gas)
+        has_changed = not _is_close(pull, new.pull_on_equilibrium())
         is_another, has_changed = new.cells.comm.allreduce(np.array([is_another, has_changed], int))
-        return gravity.copy() if has_changed and not is_another else None
+        return DeclaredForces(pull, on_gas, on_field) if has_changed and not is_another else None
 
     def start(self, new: Discretisation) -> Journal:
         stored = self._stored
         stored.fill(new.state)
         clock = new.splitting.clock = Clock(**stored.description["clock"])
+        stored_energy = migrate_section(stored.description, new.problem, new.state)
         present = new.diagnostics()
-        stored.check_totals(present)
+        if stored_energy is None:
+            stored.check_totals(present)
+        else:
+            change = present["magnetic_energy"] - stored_energy
+            energies = {n: present[n] - change for n in ("magnetic_energy", "total_energy")}
+            stored.check_totals(present | energies)
+            booked = new.state.budgets.get("remesh_energy", 0.0)
+            new.state.budgets["remesh_energy"] = booked + change * (new.problem.mesh.comm.rank == 0)
+            present = new.diagnostics()
         rows = _continued(stored.history, new, stored.in_stored_order(present))
         identity = stored.description["identity"]
         return Journal(rows, identity, restarted=True, served_step=clock.steps)
@@ -88,18 +100,26 @@ class Remeshing(Origin):
         self._old = old
         self._history = history
 
-    def earlier_gravity(self, new: DiscreteProblem) -> np.ndarray | None:
+    def declared_earlier(self, new: DiscreteProblem) -> DeclaredForces | None:
         old = self._old.problem
-        if old.equilibrium is None or old.steady_gravity is None or new.steady_gravity is None:
+        if old.equilibrium is None:
             return None
-        change = nodal_function(old.cells, old.components)
-        change.dat.data_wo[:] = old.steady_gravity.values - old.steady_gravity.balanced
-        if not old.cells.comm.allreduce(change.dat.data_ro.any()):
+        change = old.pull_on_equilibrium() - old.declared.pull
+        if not old.cells.comm.allreduce(change.any()):
             return None
-        return new.steady_gravity.values - remeshing.interpolated(change, new.mesh).dat.data_ro
+
+        def moved(rows: np.ndarray) -> np.ndarray:
+            function = nodal_function(old.cells, rows.shape[1])
+            function.dat.data_wo[:] = rows
+            return remeshing.interpolated(function, new.mesh).dat.data_ro
+
+        pull = new.pull_on_equilibrium() - moved(change)
+        return DeclaredForces(pull, moved(old.declared.on_gas), moved(old.declared.on_field))
 
     def start(self, new: Discretisation) -> Journal:
         old = self._old
+        if old.spin_up is not None:
+            old.spin_up.follow(old.splitting.clock.time)
         old.state.view.refresh()
         before = old.diagnostics()
         equilibrium = old.magnetic.equilibrium_field
@@ -112,6 +132,12 @@ class Remeshing(Origin):
         remeshing.book(old.state, before, new.state, new.diagnostics())
         present = new.diagnostics()
         return self._new_journal([*_continued(self._history, new, present)[:-1], present])
+
+
+def _is_close(first: np.ndarray, second: np.ndarray) -> bool:
+    """To the round-off of the size of each row."""
+    sizes = np.linalg.norm(first, axis=1, keepdims=True)
+    return bool(np.all(np.abs(first - second) <= 1e-9 * np.abs(first) + 1e-14 * sizes))
 
 
 def _continued(

@@ -94,7 +94,7 @@ class Simulation:
             stabilisers.without(*left_out),
         ):
             self._discretisation = Discretisation(
-                origin.problem, chosen, origin.needs_initial_field, origin.earlier_gravity
+                origin.problem, chosen, origin.needs_initial_field, origin.declared_earlier
             )
         self._journal = origin.start(self._discretisation)
         self._discretisation.start(origin.needs_initial_field)

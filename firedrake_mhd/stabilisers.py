@@ -43,6 +43,9 @@ TABLE: dict[str, dict[str, Number]] = {
         "STEEPEST_ENTROPY": Number(2.0, "layer", "the steepest entropy that counts as a layer"),
         "FLOW_GAIN": Number(2.0, "flow", "how fast a flow brings the viscosity back"),
     },
+    "balanced_shear": {
+        "STEEPEST_SHEAR": Number(2.0, "shear", "the most shear over the rate of turning"),
+    },
     "stratified_dissipation": {
         "STRATIFICATION_GAIN": Number(4.0, "strat", "the factor for density and pressure"),
     },
@@ -98,9 +101,6 @@ TABLE: dict[str, dict[str, Number]] = {
     },
     "wall_corners": {
         "CORNER_ANGLE": Number(50.0, "corner", "the turn, in degrees, that makes a corner"),
-    },
-    "toroidal_weight": {
-        "HOLLOW_RADIUS": Number(0.1, "torus", "the least radius over the largest, of a torus"),
     },
 }
 NUMBERS = {name: number.value for numbers in TABLE.values() for name, number in numbers.items()}

@@ -11,7 +11,7 @@ from ufl.classes import ScalarValue, Zero
 from ..errors import as_point, checked_number, refuse_if_any
 from ..model.calculus import check_mesh
 from .geometry.cells import Cells
-from .nodal import at_nodes, interpolation
+from .nodal import interpolation, nodal_function
 from .watch import Watch, variables
 
 
@@ -49,22 +49,28 @@ class CellResistivity:
 
 
 class NodalGravity:
-    """An acceleration that does not depend on the time or on the solution.
+    """An acceleration that does not depend on the solution.
 
     Attributes:
         expressions: Its components.
-        values: Those at the owned nodes. :meth:`refresh` changes them in place.
+        values: Those at the owned nodes. :meth:`move_to` changes them in place.
         revision: How often it has done so.
-        balanced: The values that a declared equilibrium is in balance with.
     """
 
-    def __init__(self, cells: Cells, expressions: list[Any]) -> None:
-        self._cells = cells
+    def __init__(self, cells: Cells, expressions: list[Any], time: fd.Constant) -> None:
+        check_mesh("gravity", expressions, cells.mesh)
+        self._cells, self._time = cells, time
         self.expressions = expressions
+        self._function = nodal_function(cells, len(expressions))
+        self._interpolate = interpolation(fd.as_vector(expressions), self._function)
         self.values = self._evaluated()
-        self.balanced = self.values.copy()
         self.revision = 0
         self._watch = Watch(cells.comm, variables(expressions))
+
+    def move_to(self, time: float) -> None:
+        """Take a time, and any changes of the user's."""
+        self._time.dat.data_wo[:] = time
+        self.refresh()
 
     def refresh(self) -> None:
         """Evaluate and check it again if anything in it has changed."""
@@ -75,7 +81,8 @@ class NodalGravity:
 
     def _evaluated(self) -> np.ndarray:
         cells = self._cells
-        values = at_nodes(cells, "gravity", self.expressions).dat.data_ro.copy()
+        self._interpolate()
+        values = self._function.dat.data_ro.copy()
         bad = np.flatnonzero(~np.isfinite(values).all(axis=1))
         place = cells.locate_node(bad[0]) if len(bad) else None
         refuse_if_any(cells.comm, place and f"gravity is not finite at {place}")

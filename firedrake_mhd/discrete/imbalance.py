@@ -1,59 +1,235 @@
-"""Warning of a declared equilibrium whose forces do not cancel.
+"""The true imbalance of a declared equilibrium, apart from the inaccuracy of its data.
 
-The forces are those of the user's expressions, tested with the nodes' basis functions, so that
-jumps and piecewise fields have a meaning. The residual is held against the forces that remain
-when the field's pressure and tension have cancelled, so a strong field hides no error in the gas.
+The steps subtract all that they would do to the equilibrium. What is found here is then added
+again, so that a declaration removes the scheme's error and nothing else.
 """
 
 from __future__ import annotations
 
-import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
+import ufl
+from ufl.corealg.traversal import unique_pre_traversal
 
-from ..errors import on_all_ranks
-from ..model.calculus import lifted
-from ..model.primitive import field_expressions, fluid_expressions
+from ..errors import SetupError, warn_on_first_rank
+from ..model.primitive import fluid_expressions
+from .equilibrium_means import EquilibriumMeans
 from .geometry.cells import Cells
-from .nodal import at_nodes, nodal_function, row_dots
+from .nodal import at_nodes, row_dots, unit_rows, widened
+from .nodal_data import DeclaredForces
 from .problem import DiscreteProblem
-from .watch import variables
 
-_TOLERANCE = 0.02  # Of the sum of the forces' sizes.
-_WEAK = 1e-3  # A force below this fraction of the pressure over the domain's size is none.
+_TOLERANCE = 0.02  # Of the sum of the terms' sizes: what data may be off by, and draws no warning.
+_WEAK = 1e-3  # In data, a force below this fraction of the pressure over the domain's size is none.
 _INTERPOLATION = 0.25  # How much of its variation over a cell a Function's values may be off.
-_STILL = 1e-10  # A Mach number that counts as rest.
-_DEGREES = (8, 6)  # The difference between these rules bounds the quadrature's error.
+_ROUND_OFF = 1e-12
+_SLIGHT_INDUCTION = 1e-4  # Of its terms. Expressions with less are held, and not refused.
+_REGIONS = 4  # Along each axis.
+_TILT = 0.1  # By how much a polygon's normals may miss those of a curved wall.
+_KINKS = (ufl.classes.Conditional, ufl.classes.Abs, ufl.classes.MinValue, ufl.classes.MaxValue)
 
 
-def warn_of_imbalance(problem: DiscreteProblem) -> None:
-    """Warn on the first rank of a flow, and of an imbalance that the mesh cannot explain."""
-    if problem.equilibrium is None:
-        return
-    cells = problem.cells
-    faults = []
+class _Doubt(NamedTuple):
+    """How far an equation's residual may be off at each node.
+
+    Attributes:
+        noise: At the most.
+        bias: In the same direction over a whole region.
+    """
+
+    noise: np.ndarray
+    bias: np.ndarray
+
+    def plus(self, other: _Doubt) -> _Doubt:
+        return _Doubt(self.noise + other.noise, self.bias + other.bias)
+
+
+def declared_forces(problem: DiscreteProblem) -> DeclaredForces:
+    """Warns of a large imbalance, and refuses one that cannot act. Call it on all ranks."""
+    pull = problem.pull_on_equilibrium()
+    rest, count = problem.equilibrium_gas, problem.components
+    assert rest is not None
+    rates = np.zeros((len(rest), count + 2))
     with np.errstate(all="ignore"):
-        imbalance, forces = _Forces(problem).imbalance()
-    size, forces_there, place = _largest(cells, imbalance, forces)
-    if size:
-        faults.append(
-            f"grad p - ρ g - μ j × H has the size {size:.3g} at {place}, which is "
-            f"{size / forces_there:.0%} of the sum of those forces"
+        judge = _Judge(problem)
+        means = judge.means
+        _refuse_flow_at_walls(problem, means)
+        force = rest[:, :1] * judge.acceleration()[:, :count]
+        if problem.equilibrium_flows:
+            judge.refuse_induction()
+            rates[:, 0] = rest[:, 0] * judge.relative_rate("mass", "density")
+        if "heat" in means.raw:
+            rates[:, -1] = rest[:, -1] * judge.relative_rate("heat", "pressure")
+        # A strong field answers a force across it within its own step.
+        field = np.nan_to_num(means.smooth["field"][:, :count])
+        stiffness = problem.permeability * row_dots(field, field)
+        share, along = stiffness / (stiffness + problem.gas.gamma * rest[:, -1]), unit_rows(field)
+    on_field = share[:, None] * (force - along * row_dots(force, along)[:, None])
+    rates[:, 1:-1] = force - on_field
+    if judge.findings:
+        warn_on_first_rank(
+            problem.cells.comm,
+            f"the equilibrium is out of balance: {'; '.join(judge.findings)}. That acts on the gas",
         )
-    fluid = at_nodes(cells, "the equilibrium", fluid_expressions(problem.equilibrium)).dat.data_ro
-    speed, sound = _size(fluid[:, 1:-1]), problem.gas.sound_speed(fluid[:, 0], fluid[:, -1])
-    fastest, _, place = _largest(cells, np.where(speed > _STILL * sound, speed, 0), sound)
-    if fastest:
-        faults.append(f"it has the speed {fastest:.3g} at {place}, but a flow belongs in `initial`")
-    with on_all_ranks(cells.comm):
-        if faults and cells.comm.rank == 0:
-            warnings.warn(
-                f"the equilibrium is out of balance: {'; '.join(faults)}. Its density, pressure "
-                "and field are held as a state at rest all the same, by whatever force that takes",
-                stacklevel=4,
+    return DeclaredForces(pull, rates, on_field)
+
+
+class _Judge:
+    """Tells each equation's residual from what quadrature and interpolation can explain.
+
+    The forces are held against those that remain when the field's pressure and tension have
+    cancelled, so a strong field hides no error in the gas.
+    """
+
+    def __init__(self, problem: DiscreteProblem) -> None:
+        self._problem, self._cells = problem, problem.cells
+        means = self.means = EquilibriumMeans(problem)
+        self._is_data = {name: _is_data(value) for name, value in means.given.items()}
+        is_exact = not any(self._is_data.values()) and not any(map(_kinks, means.given.values()))
+        self._tolerance = 0.0 if is_exact else _TOLERANCE
+        self.findings: list[str] = []
+
+    def acceleration(self) -> np.ndarray:
+        """That of the plain part of the sum of the forces."""
+        means = self.means
+        names = [name for name in ("push", "weight", "inertia", "coriolis") if name in means.raw]
+        gas, forces = sum(means.smooth[n] for n in names), sum(map(means.size, names))
+        weak = _WEAK * means.size("pressure") / self._cells.extent * bool(self._tolerance)
+        doubt = self._doubt(names, self._tolerance * forces + weak)
+        doubt = doubt.plus(self._of_data(["pressure"], means.slope))
+        doubt = doubt.plus(self._of_data(["density", "gravity"], 1.0))
+        if self._problem.equilibrium_flows:
+            doubt = doubt.plus(self._of_data(["density", "velocity", "velocity"], means.slope))
+        of_field = self._doubt(["lorentz"], self._tolerance * means.size("lorentz"))
+        of_field = of_field.plus(
+            self._of_data(["field", "field"], self._problem.permeability * means.slope / 2)
+        )
+        total = gas + means.smooth["lorentz"]
+        plain = self._is_plain(total, doubt.plus(of_field))
+
+        # However uncertain the Lorentz force is, it has no part along the field.
+        direction = unit_rows(means.smooth["field"])
+        along = direction * row_dots(gas, direction)[:, None]
+        turning = np.nan_to_num(2 * means.spread("field") / means.magnitude("field")) * forces
+        plain_along = self._is_plain(along, doubt.plus(_Doubt(turning, turning)))
+        found = np.where(plain[:, None], total, np.where(plain_along[:, None], along, 0))
+        forces = forces + np.where(plain, means.size("lorentz"), 0)
+        self._note("the sum of its forces", found, forces)
+        raw = sum(means.raw[name] for name in (*names, "lorentz")) / means.raw["density"]
+        is_own = (plain & means.inside)[:, None]
+        return np.nan_to_num(np.where(is_own, raw, found / means.smooth["density"]))
+
+    def relative_rate(self, equation: str, quantity: str) -> np.ndarray:
+        """The plain part of the residual of the mass or the heat, over what it carries."""
+        means = self.means
+        found, terms = self._carried(equation, quantity, self._tolerance)
+        self._note(f"the change of its {equation}", found, terms)
+        return np.nan_to_num(found / means.smooth[quantity])[:, 0]
+
+    def refuse_induction(self) -> None:
+        """A residual of H's equation cannot be added at the nodes."""
+        found, _ = self._carried("induction", "field", self._tolerance or _SLIGHT_INDUCTION)
+        size, _, place = _largest(self._cells, _sizes(found) * self.means.inside, found[:, 0])
+        if size:
+            raise SetupError(
+                f"the equilibrium's flow changes its field: curl (v × H) has the size {size:.3g} "
+                f"at {place}. Correct it, or give that flow in `initial` alone"
             )
+
+    def _carried(
+        self, equation: str, quantity: str, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The plain part of a residual, and the size of its terms."""
+        means = self.means
+        terms = self._variation([quantity, "velocity"], [quantity, "velocity"]) * means.slope / 2
+        doubt = self._doubt([equation], tolerance * terms)
+        doubt = doubt.plus(self._of_data([quantity, "velocity"], means.slope))
+        residual = means.smooth[equation]
+        return np.where(self._is_plain(residual, doubt)[:, None], residual, 0), terms
+
+    def _doubt(self, names: list[str], allowed: np.ndarray) -> _Doubt:
+        allowed = allowed + sum(self.means.errors[name] for name in names)
+        return _Doubt(allowed, allowed)
+
+    def _of_data(self, factors: list[str], scale: Any) -> _Doubt:
+        """That of a product. Interpolation errs at first order, but on average at second."""
+        whole = np.prod([self.means.magnitude(name) for name in factors], axis=0)
+        varied = self._variation(factors, [name for name in factors if self._is_data[name]])
+        noise, least = _INTERPOLATION * varied * scale, _ROUND_OFF * whole * scale
+        return _Doubt(least + noise, least + noise * np.fmin(varied / whole, 1))
+
+    def _variation(self, factors: list[str], varying: list[str]) -> Any:
+        """That of a product around each node, from some of its factors."""
+        means = self.means
+        sizes = np.array([means.magnitude(name) for name in factors])
+        return sum(
+            means.spread(name) * np.delete(sizes, k, axis=0).prod(axis=0)
+            for k, name in enumerate(factors)
+            if name in varying
+        )
+
+    def _is_plain(self, residual: np.ndarray, doubt: _Doubt) -> np.ndarray:
+        """Beyond the noise, or beyond the bias if that holds for the mean of any region."""
+        cells, sizes = self._cells, _sizes(residual)
+        columns = np.column_stack([residual, doubt.bias + sizes / 2])
+        columns = np.where(self.means.inside[:, None], cells.lumped_mass[:, None] * columns, 0)
+        sums = np.zeros((_REGIONS**cells.dimension, columns.shape[1]))
+        np.add.at(sums, _regions(cells), columns)
+        sums = cells.comm.allreduce(sums)
+        is_biased = (_sizes(sums[:, :-1]) > sums[:, -1]).any()
+        return sizes > (doubt.bias if is_biased else doubt.noise)
+
+    def _note(self, title: str, found: np.ndarray, terms: np.ndarray) -> None:
+        sizes = _sizes(found)
+        is_large = self.means.inside & (sizes > _TOLERANCE * terms)
+        size, there, place = _largest(self._cells, np.where(is_large, sizes, 0), terms)
+        if size:
+            self.findings.append(
+                f"{title} has the size {size:.3g} at {place}, which is {size / there:.0%} of "
+                "the terms there"
+            )
+
+
+def _refuse_flow_at_walls(problem: DiscreteProblem, means: EquilibriumMeans) -> None:
+    """The steps would hold a flow that the walls forbid, or that their field is tied against."""
+    assert problem.equilibrium is not None and problem.equilibrium_gas is not None
+    cells, boundary = problem.cells, problem.boundary
+    given = at_nodes(cells, "the equilibrium", fluid_expressions(problem.equilibrium)).dat.data_ro
+    velocity, allowed = given[:, 1:-1], problem.equilibrium_gas[:, 1:-1]
+    most = _TILT * max(cells.comm.allgather(_sizes(velocity).max(initial=0)))
+    stopped = _sizes(velocity - allowed) * ~cells.is_on_axis(cells.node_radii)
+    size, _, place = _largest(cells, np.where(stopped > 2 * most, stopped, 0), stopped)
+    if size:
+        raise SetupError(
+            f"the equilibrium has the speed {size:.3g} at {place}, where a wall forbids it. "
+            "Correct it, or give that flow in `initial` alone"
+        )
+    for patch in boundary.patches if problem.equilibrium_flows else ():
+        if not patch.is_wall or patch.field.kind != "conducting" or patch.field.electric_field:
+            continue
+        slip = allowed.copy()
+        for wall in (wall for each, wall in boundary.wall_states if each is patch):
+            slip[wall.nodes] -= wall.velocity
+        normals = unit_rows(widened(boundary.normals(patch.facets), 3))
+        through = np.abs(row_dots(means.raw["field"], normals))
+        dragged = _sizes(slip) * np.nan_to_num(through / _sizes(means.raw["field"]))
+        size, speed, place = _largest(cells, np.where(dragged > most, dragged, 0), _sizes(slip))
+        if size:
+            raise SetupError(
+                f"the equilibrium slips along {patch.name} at the speed {speed:.3g} at {place}, "
+                "where its field is tied to that wall: give the wall the same `velocity`"
+            )
+
+
+def _regions(cells: Cells) -> np.ndarray:
+    """The number of each owned node's part of the bounding box."""
+    lower, upper = map(np.array, cells.bounding_box())
+    places = np.full((cells.layout.size, cells.dimension), np.inf)
+    np.minimum.at(places, cells.local_nodes, cells.vertices)
+    places = (places[: cells.layout.owned] - lower) / (upper - lower) * _REGIONS + 1e-6
+    return np.clip(places, 0, _REGIONS - 1).astype(int) @ _REGIONS ** np.arange(cells.dimension)
 
 
 def _largest(cells: Cells, sizes: np.ndarray, scales: np.ndarray) -> tuple[float, float, str]:
@@ -65,108 +241,15 @@ def _largest(cells: Cells, sizes: np.ndarray, scales: np.ndarray) -> tuple[float
     return max(cells.comm.allgather(found))
 
 
-class _Forces:
-    """Means around the nodes inside the domain."""
-
-    def __init__(self, problem: DiscreteProblem) -> None:
-        state = problem.equilibrium
-        assert state is not None
-        self._cells = problem.cells
-        self._permeability = problem.permeability
-        self._density, *_, self._pressure = fluid_expressions(state)
-        self._field = lifted(field_expressions(state, problem.permeability, problem.cells.geometry))
-        self._gravity = lifted(
-            [] if problem.steady_gravity is None else problem.steady_gravity.expressions
-        )
-        self._inside = (
-            problem.boundary.areas(np.ones(len(problem.boundary.facets.cells), bool)) == 0
-        )
-        self._inside &= ~problem.cells.is_on_axis(problem.cells.node_radii)
-
-    def imbalance(self) -> tuple[np.ndarray, np.ndarray]:
-        """The residual's size where it is plain and 0 elsewhere, and the sum of the forces."""
-        fine, coarse = (self._integrate(degree) for degree in _DEGREES)
-        push, weight, lorentz, field, scalars = np.hsplit(self._smoothed(fine), [3, 6, 9, 12])
-        squared, p, p_squared, rho, rho_squared, gravity, slope = scalars.T
-        errors = self._smoothed(np.abs(fine - coarse)[:, :9], passes=4).reshape(-1, 3, 3)
-        errors = 8 * np.linalg.norm(errors, axis=2)
-
-        gas, gas_forces = push + weight, _size(push) + _size(weight)
-        length = self._cells.extent
-        gas_doubt = _TOLERANCE * gas_forces + _WEAK * p / length + errors[:, 0] + errors[:, 1]
-        if _is_interpolated(self._pressure):
-            gas_doubt += _INTERPOLATION * _spread(p_squared, p**2) * slope
-        if _is_interpolated(self._density) or _is_interpolated(self._gravity):
-            gas_doubt += _INTERPOLATION * _spread(rho_squared, rho**2) * gravity
-        strength = np.sqrt(squared)
-        turning = _spread(squared, row_dots(field, field))
-        stress_error = 1e-12 * strength + _INTERPOLATION * turning * _is_interpolated(self._field)
-        field_doubt = _TOLERANCE * _size(lorentz) + errors[:, 2]
-        field_doubt += self._permeability * strength * stress_error * slope
-
-        residual = _size(gas + lorentz)
-        # However uncertain the Lorentz force is, it has no part along the field.
-        along = np.abs(row_dots(gas, field))
-        plain_along = along > gas_doubt * strength + 2 * turning * gas_forces
-        plain = residual > gas_doubt + field_doubt
-        size = np.where(plain, residual, np.where(plain_along, along / strength, 0))
-        forces = gas_forces + np.where(plain, _size(lorentz), 0)
-        return np.where(self._inside, size, 0), forces
-
-    def _integrate(self, degree: int) -> np.ndarray:
-        """Columns: the three forces, H, and the scalars that `imbalance` names."""
-        cells = self._cells
-        field = self._field
-        pressure, density = self._pressure, self._density
-        tests = fd.TestFunction(nodal_function(cells, 19).function_space())
-
-        def divergence(stress: Any, first: int) -> Any:
-            return -fd.inner(stress, cells.geometry.gradient([tests[first + k] for k in range(3)]))
-
-        squared = fd.dot(field, field)
-        maxwell = self._permeability * (fd.outer(field, field) - squared / 2 * fd.Identity(3))
-        plain = [0, 0, 0, *(density * self._gravity[k] for k in range(3)), 0, 0, 0]
-        plain += [*(field[k] for k in range(3)), squared, pressure, pressure**2]
-        plain += [density, density**2, fd.sqrt(fd.dot(self._gravity, self._gravity)), 0]
-        integrand = divergence(-pressure * fd.Identity(3), 0) + divergence(maxwell, 6)
-        integrand += sum(value * tests[k] for k, value in enumerate(plain))
-        sums = fd.assemble(integrand * cells.geometry.dx(degree)).dat.data_ro.copy()
-        sums /= cells.lumped_mass[:, None]
-        sums[:, -1] = self._inverse_spacing()
-        return sums
-
-    def _inverse_spacing(self) -> np.ndarray:
-        cells = self._cells
-        ones = np.ones(cells.local_nodes.shape)
-        return cells.sum_at_nodes(2 * ones / cells.shortest_edges()[:, None]) / cells.sum_at_nodes(
-            ones
-        )
-
-    def _smoothed(self, values: np.ndarray, passes: int = 2) -> np.ndarray:
-        """Averaged over the neighbours that are inside, which evens out a mesh's irregularity."""
-        cells = self._cells
-        table = np.zeros((cells.layout.size, values.shape[1] + 1))
-        weights = cells.lumped_mass[self._inside, None]
-        table[np.flatnonzero(self._inside)] = np.hstack([weights * values[self._inside], weights])
-        for column in range(table.shape[1]):
-            entries = table[:, column].copy()
-            for _ in range(passes):
-                cells.layout.update(entries)
-                means = entries[cells.local_nodes].mean(axis=1, keepdims=True)
-                shares = np.broadcast_to(means, cells.local_nodes.shape)
-                entries[: cells.layout.owned] = cells.sum_at_nodes(shares)
-            table[:, column] = entries
-        return (table[:, :-1] / table[:, -1:])[: cells.layout.owned]
-
-
-def _is_interpolated(expression: Any) -> bool:
-    functions = (v for v in variables([expression]) if isinstance(v, fd.Function))
+def _is_data(expression: Any) -> bool:
+    functions = (n for n in unique_pre_traversal(expression) if isinstance(n, fd.Function))
     return any(function.ufl_element().family() != "Real" for function in functions)
 
 
-def _size(vectors: np.ndarray) -> np.ndarray:
+def _kinks(expression: Any) -> bool:
+    """Both rules of quadrature can miss a jump that cuts the corner of a cell."""
+    return any(isinstance(node, _KINKS) for node in unique_pre_traversal(expression))
+
+
+def _sizes(vectors: np.ndarray) -> np.ndarray:
     return np.linalg.norm(vectors, axis=1)
-
-
-def _spread(mean_square: np.ndarray, squared_mean: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.maximum(mean_square - squared_mean, 0))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+import functools
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
+import ufl
 from ufl.algorithms import extract_coefficients
 
 from ..errors import SetupError
@@ -13,13 +15,29 @@ from ..model.calculus import check_mesh, scalar
 from ..model.declaration import Declaration, acceleration
 from ..model.fields import Fields, at_fields, placeholders
 from ..model.primitive import Primitive, component_count, field_expressions, fluid_expressions
+from ..model.terms import has_method
 from .boundary.nodes import BoundaryNodes
 from .boundary.patches import resolve
 from .coefficients import CellResistivity, NodalGravity
+from .frame import Frame
 from .geometry.cells import Cells
 from .geometry.facets import BoundaryFacets
 from .nodal import at_nodes, check_fluid
 from .watch import variables
+
+
+class DeclaredForces(NamedTuple):
+    """What acted on the equilibrium when it was declared, at the owned nodes.
+
+    Attributes:
+        pull: The acceleration by gravity and Coriolis.
+        on_gas: Its true imbalance, as rates of mass, momentum and heat per volume.
+        on_field: The part of that force which is across its field, and is not in `on_gas`.
+    """
+
+    pull: np.ndarray
+    on_gas: np.ndarray
+    on_field: np.ndarray
 
 
 class NodalData:
@@ -30,9 +48,12 @@ class NodalData:
         boundary: The boundary conditions, whose given states move in time.
         components: The number of components of vectors, whatever the mesh's dimension.
         initial_gas: Density, velocity and pressure at the owned nodes.
-        equilibrium_gas: The same of the declared equilibrium, at rest, or None.
+        equilibrium_gas: The same of the declared equilibrium, or None.
+        equilibrium_flows: Whether that has any velocity.
+        declared: The forces that it was declared under.
+        frame: The rotation of the frame, or None.
         accelerates: Whether there is any gravity.
-        steady_gravity: None if there is none, or if it depends on the time or on the solution.
+        nodal_gravity: None if there is none and no frame, or if it depends on the solution.
     """
 
     def __init__(self, problem: Declaration, cells: Cells, facets: BoundaryFacets) -> None:
@@ -53,13 +74,37 @@ class NodalData:
             problem.permeability,
         )
         self.accelerates = gravity is not None
-        self.steady_gravity = _steady_gravity(problem, cells, gravity, s.time)
-        self.equilibrium_gas = _equilibrium_gas(problem, cells, self.components)
+        rotations = [term.frame() for term in problem.terms if has_method(term, "frame")]
+        self.frame = Frame(rotations, self.boundary, s) if rotations else None
+        if gravity is None and rotations:
+            gravity = [ufl.zero()] * self.components
+        self.nodal_gravity = _nodal_gravity(problem, cells, gravity, s.time)
+        rest = self.equilibrium_gas = _equilibrium_gas(problem, self.boundary)
+        self.equilibrium_flows = rest is not None and bool(
+            cells.comm.allreduce(rest[:, 1:-1].any())
+        )
+
+    @functools.cached_property
+    def declared(self) -> DeclaredForces:
+        pull = self.pull_on_equilibrium()
+        return DeclaredForces(pull, np.zeros((len(pull), self.components + 2)), 0 * pull)
+
+    def pull_on_equilibrium(self) -> np.ndarray:
+        """Its acceleration by gravity and Coriolis at the time 0, with the present Constants."""
+        assert self.equilibrium_gas is not None
+        velocity = self.equilibrium_gas[:, 1:-1]
+        pull = np.zeros_like(velocity)
+        if self.nodal_gravity is not None:
+            self.nodal_gravity.move_to(0.0)
+            pull += self.nodal_gravity.values
+        if self.frame is not None:
+            pull += self.frame.coriolis(velocity, 0.0)
+        return pull
 
     @property
-    def has_steady_forces(self) -> bool:
+    def has_body_forces(self) -> bool:
         """Whether there is anything for an Euler solver to balance against the pressure."""
-        return self.steady_gravity is not None or self.equilibrium_gas is not None
+        return self.nodal_gravity is not None or self.equilibrium_gas is not None
 
 
 def _checked_components(problem: Declaration, cells: Cells) -> int:
@@ -71,29 +116,28 @@ def _checked_components(problem: Declaration, cells: Cells) -> int:
     return components
 
 
-def _is_steady(expressions: list[Any], time: Any) -> bool:
-    """Whether expressions of the placeholders have none of those but the position."""
+def _reads_solution(expressions: list[Any]) -> bool:
+    """Whether expressions of the placeholders have any of those but the position and the time."""
     coefficients = (c for expression in expressions for c in extract_coefficients(expression))
-    has_values = all(isinstance(coefficient, fd.Function) for coefficient in coefficients)
-    return has_values and not any(variable is time for variable in variables(expressions))
+    return not all(isinstance(coefficient, fd.Function) for coefficient in coefficients)
 
 
 def _check_resistivity(problem: Declaration, cells: Cells, s: Fields) -> None:
     expression = scalar("resistivity", at_fields("resistivity", problem.resistivity, s))
-    if _is_steady([expression], s.time):
+    if not _reads_solution([expression]) and all(v is not s.time for v in variables([expression])):
         CellResistivity(cells, "resistivity", expression).values()
 
 
-def _steady_gravity(
+def _nodal_gravity(
     problem: Declaration, cells: Cells, expressions: list[Any] | None, time: Any
 ) -> NodalGravity | None:
     if expressions is None:
         return None
-    if _is_steady(expressions, time):
-        return NodalGravity(cells, expressions)
+    if not _reads_solution(expressions):
+        return NodalGravity(cells, expressions, time)
     if problem.equilibrium is not None:
         raise SetupError(
-            "an equilibrium needs a gravity that depends on the position alone: give the rest "
+            "an equilibrium needs a gravity that does not depend on the solution: give the rest "
             "as Source(force=...)"
         )
     return None
@@ -107,8 +151,8 @@ def _initial_gas(problem: Declaration, cells: Cells) -> np.ndarray:
     return fluid
 
 
-def _equilibrium_gas(problem: Declaration, cells: Cells, components: int) -> np.ndarray | None:
-    state = problem.equilibrium
+def _equilibrium_gas(problem: Declaration, boundary: BoundaryNodes) -> np.ndarray | None:
+    state, cells, components = problem.equilibrium, boundary.cells, boundary.components
     if state is None:
         return None
     if not isinstance(state, Primitive):
@@ -122,5 +166,5 @@ def _equilibrium_gas(problem: Declaration, cells: Cells, components: int) -> np.
     check_mesh("the equilibrium's field", magnetic, cells.mesh)
     fluid = at_nodes(cells, "the equilibrium", fluid_expressions(state)).dat.data_ro.copy()
     check_fluid(cells, problem.gas, "the equilibrium's", fluid)
-    fluid[:, 1:-1] = 0
+    fluid[boundary.wall_nodes, 1:-1] = boundary.along_walls(fluid[boundary.wall_nodes, 1:-1])
     return fluid

@@ -118,6 +118,10 @@ class NodalValues:
             given.update(self._means.values())
         return self._pointwise(given)
 
+    def rows(self, gas: Sequence[np.ndarray], time: float) -> np.ndarray:
+        """The same as one array, (node, expression)."""
+        return np.array(np.broadcast_arrays(gas[0], *self(gas, time))[1:]).T
+
 
 def drivers_of(
     name: str,
@@ -133,8 +137,7 @@ def drivers_of(
     values = functools.cache(lambda: NodalValues(name, fields, expressions))
 
     def sample(moment: float) -> np.ndarray:
-        columns = [column[fields.rows] for column in gas()]
-        return np.array(np.broadcast_arrays(columns[0], *values()(columns, moment))[1:]).T
+        return values().rows([column[fields.rows] for column in gas()], moment)
 
     return [Driver(fields.cells.comm, expressions, time, sample, starts)]
 

@@ -35,11 +35,13 @@ class Problem(Declaration):
             mesh has "bottom" and "top". A fully periodic mesh needs none.
         resistivity: The magnetic diffusivity, a coefficient.
         gravity: An acceleration with as many components as the velocity, a coefficient.
-        equilibrium: A state at rest in which pressure, gravity and the Lorentz force balance. It
-            is held to round-off. `initial` is the whole state, not the perturbation.
+        equilibrium: A steady state of ideal MHD, which may flow. The scheme's error on it is
+            subtracted. `initial` is the whole state, not the perturbation.
         terms: Added physics, such as :class:`Source`: any :class:`Term` or :class:`OhmTerm`.
         geometry: "axisymmetric" takes a 2D mesh's coordinates for (r, z), and the components of
             vectors for (r, z, θ). The axis needs no boundary condition.
+        sustained: Whether the resistivity spares the equilibrium's current, and so makes no heat
+            of it.
 
     Raises:
         SetupError: If any of these is wrong.
@@ -84,8 +86,8 @@ class DiscreteProblem(Problem, NodalData):
     def refresh(self, thoroughly: bool = False) -> None:
         """Follow the user's changes to gravity and inflows, and refuse a mesh that has moved."""
         self._coordinates.refuse_move(thoroughly)
-        if self.steady_gravity is not None:
-            self.steady_gravity.refresh()
+        if self.nodal_gravity is not None:
+            self.nodal_gravity.refresh()
         for state in self.boundary.live_states:
             state.refresh()
 

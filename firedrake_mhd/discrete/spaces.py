@@ -9,7 +9,6 @@ from typing import Any
 import firedrake as fd
 import ufl
 
-from .. import stabilisers
 from ..errors import SetupError
 from ..model.calculus import lifted
 from .geometry.cells import Cells
@@ -24,14 +23,20 @@ class FieldSpaces:
         family, degree: The element of the part along the mesh.
         parts: The spaces of all parts.
         potential: The continuous space whose gradients the first part contains.
-        quadrature_degree: Integrates the magnetic step exactly on affine cells, but for the
-            weight of a section. `dx` is that measure.
+        planar_degree: Integrates the magnetic step exactly on affine cells, but for the weight of
+            a section.
+        quadrature_degree: The same, or more on triangles with an axis. `dx` is that measure.
         power: On a section, H_θ is the last part times this power of r over its largest value. 1
-            is regular on the axis, and -1 is exact for a torus's field without a current.
+            is regular on the axis. Without an axis it is -1, which keeps the toroidal flux.
     """
 
     def __init__(
-        self, cells: Cells, components: int, family: str | None = None, degree: int | None = None
+        self,
+        cells: Cells,
+        components: int,
+        family: str | None = None,
+        degree: int | None = None,
+        power: int | None = None,
     ) -> None:
         choices = _elements(cells)
         matching = [(f, d) for f, d in choices if family in (None, f) and degree in (None, d)]
@@ -48,13 +53,14 @@ class FieldSpaces:
         self.parts = [fd.FunctionSpace(cells.mesh, self.family, self.degree), *across]
         complete = self.family in ("N2curl", "DG")
         self.potential = fd.FunctionSpace(cells.mesh, "CG", self.degree + complete)
-        self.quadrature_degree = 2 * max(self.degree, 1) + (not cells.simplex)
-        self.dx = cells.geometry.dx(self.quadrature_degree)
         self.power = 0
         if cells.geometry.is_axisymmetric:
-            least = cells.bounding_box()[0][0] / cells.largest_radius
-            is_torus = least > stabilisers.NUMBERS["HOLLOW_RADIUS"]
-            self.power = -1 if is_torus and "toroidal_weight" in stabilisers.active() else 1
+            has_axis = cells.comm.allreduce(cells.is_on_axis(cells.node_radii).any())
+            self.power = power or (1 if has_axis else -1)
+        self.planar_degree = 2 * max(self.degree, 1) + (not cells.simplex)
+        # With less, the current on the axis would not converge.
+        self.quadrature_degree = max(self.planar_degree, 4 * (self.power > 0 and cells.simplex))
+        self.dx = cells.geometry.dx(self.quadrature_degree)
 
     def across(self, radius: Any) -> Any:
         """What the last part is multiplied by, at some radii or at their UFL."""

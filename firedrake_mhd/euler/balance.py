@@ -1,94 +1,174 @@
-"""Gravity and a declared equilibrium, as the kernels of balance.h take them."""
+"""Gravity, rotation and a declared equilibrium, as balance.h and forces.h take them."""
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
+from mpi4py import MPI
 
 from ..compiled.batches import RECORD, in_batches, zeros
-from ..discrete.nodal import accelerate
+from ..discrete.nodal import accelerate, row_dots
 from ..discrete.problem import DiscreteProblem
-from .graph import Graph
-from .layouts import Load, Power
+from .graph import Graph, curvatures
+from .layouts import Power, Pull
 
 
 class Balance:
-    """The body forces: gravity, and the support that keeps the declared equilibrium at rest.
+    """The body forces: gravity, that of Coriolis, and the support of the declared equilibrium.
 
     The share `staged` of them acts within the Runge-Kutta stages, where it cancels the pressure's
-    gradient. The rest is an exact kick before and after those.
+    gradient and the gas's inertia. The rest is an exact kick before and after those.
+
+    Args:
+        problem, graph: The nodes and their pairs.
+        has_forces: Whether to apply the problem's. Else it balances only a swirl.
 
     Attributes:
         arrays: What the kernels need.
+        gravity, frame, rest: The problem's gravity, frame and equilibrium, or None.
     """
 
-    def __init__(self, problem: DiscreteProblem, graph: Graph) -> None:
+    def __init__(self, problem: DiscreteProblem, graph: Graph, has_forces: bool) -> None:
         self._problem = problem
         self._graph = graph
+        self.gravity = problem.nodal_gravity if has_forces else None
+        self.frame = problem.frame if has_forces else None
+        rest = self.rest = problem.equilibrium_gas if has_forces else None
+        cells, count = problem.cells, problem.components
         nodes, pairs, lanes = len(graph.node_batches), len(graph.pair_batches), graph.lanes
         self.arrays = {
             "load": zeros(graph.rows, RECORD),
-            "jumps": zeros(pairs, 1 if problem.equilibrium_gas is None else 2, lanes),
-            "departure": zeros(pairs, problem.components + 2, lanes),
-            "gravity": zeros(nodes, problem.components, lanes),
-            "support": zeros(nodes, problem.components, lanes),
+            "pull": zeros(graph.rows, RECORD),
+            "slopes": zeros(graph.rows, RECORD),
+            "jumps": zeros(pairs, 1 if rest is None else 2, lanes),
+            "shears": zeros(pairs, count, lanes),
+            "departure": zeros(pairs, count + 2, lanes),
+            "gravity": zeros(nodes, count, lanes),
+            "support": zeros(nodes, count + 2, lanes),
             "staged": zeros(nodes * lanes),
+            "turning": zeros(nodes * lanes),
+            "orbiting": zeros(nodes * lanes),
+            "spin": zeros(3),
             "power": zeros(len(Power), lanes),
+            "edges": graph.edges if rest is None else zeros(0),
+            **dict.fromkeys(("drift", "rest"), zeros(0)),
         }
-        self._mass = problem.cells.lumped_mass[:, None]
+        if cells.geometry.is_axisymmetric:
+            inverse = curvatures(cells)
+            radii = graph.at_ends(np.where(inverse > 0, cells.node_radii, 0)[:, None])[:, :, 0]
+            self.arrays["radii"] = np.stack(list(radii), 1, zeros(radii.shape[1], 2, lanes))
+            self.arrays["curvature"] = in_batches(inverse, lanes, 0)
+        self._mass = cells.lumped_mass[:, None]
         # Per mass and per volume, and without what the boundary holds the nodes against.
-        self._free_gravity, self._free_support = np.zeros((2, len(self._mass), problem.components))
+        self._free_gravity, self._free_support = np.zeros((2, len(self._mass), count))
         self._revision = -1
-        self.follow_gravity()
-        if problem.equilibrium_gas is not None:
-            first, second = graph.at_ends(problem.equilibrium_gas[:, [0, -1]])
-            self.arrays["jumps"][: len(first)] = second - first
+        self.move_to(0.0)
+        if rest is not None:
+            self._take_jumps(rest)
 
-    def follow_gravity(self) -> None:
-        """Read the problem's gravity if it has changed."""
-        problem = self._problem
-        graph = self._graph
-        if problem.steady_gravity is None or self._revision == problem.steady_gravity.revision:
-            return
-        self._revision = problem.steady_gravity.revision
-        gravity = problem.steady_gravity.values
-        self.arrays["gravity"][:] = in_batches(self._mass * gravity, graph.lanes, 0)
-        self._free_gravity[:] = gravity
-        problem.boundary.constrain(self._free_gravity)
-        if problem.equilibrium_gas is None:
-            mean = graph.at_ends(gravity[:, : problem.cells.dimension]).mean(axis=0)
-            self.arrays["jumps"][: len(mean), 0] = (mean * graph.edges).sum(axis=1)
+    def move_to(self, time: float) -> bool:
+        """Read gravity and the frame's spin at a time. Returns whether they have changed."""
+        self._time = time
+        spin = self.arrays["spin"].copy()
+        if self.frame is not None:
+            self.arrays["spin"][:] = self.frame.spin(time)
+        if self.gravity is not None:
+            self.gravity.move_to(time)
+            if self._revision != self.gravity.revision:
+                self._revision = self.gravity.revision
+                self._take_gravity(self.gravity.values)
+                return True
+        return bool((spin != self.arrays["spin"]).any())
 
-    def find_support(self) -> None:
-        """Call it when the kernels have summed the equilibrium's pairs."""
-        problem = self._problem
-        assert problem.equilibrium_gas is not None
-        support = self.arrays["load"][: len(self._mass), Load.GRADIENT :][
-            :, : problem.components
-        ].copy()
-        if problem.steady_gravity is not None:
-            support -= problem.equilibrium_gas[:, :1] * (
-                self._mass * problem.steady_gravity.balanced
-            )
+    def find_support(self, rates: np.ndarray) -> None:
+        """From what the fluxes alone do to the equilibrium's unknowns, at the owned nodes."""
+        problem, rest = self._problem, self.rest
+        assert rest is not None
+        velocity = rest[:, 1:-1]
+        mass = -rates[:, 0]
+        force = -rates[:, 1:-1] - mass[:, None] * velocity
+        heat = -rates[:, -1] - row_dots(velocity, force + mass[:, None] * velocity / 2)
+        force -= self._mass * rest[:, :1] * problem.declared.pull
+        support = np.column_stack([mass, force, heat]) + self._mass * problem.declared.on_gas
         self.arrays["support"][:] = in_batches(support, self._graph.lanes, 0)
-        self._free_support[:] = support / self._mass
+        self._free_support[:] = support[:, 1:-1] / self._mass
         problem.boundary.constrain(self._free_support)
 
+    @contextlib.contextmanager
+    def as_declared(self) -> Iterator[None]:
+        """Within the block, the pairs pull on the equilibrium as they did at its declaration."""
+        problem = self._problem
+        gravity = self.arrays["pull"][: len(self._mass), : problem.components].copy()
+        self._set_pull(gravity + problem.declared.pull - problem.pull_on_equilibrium())
+        yield
+        self._set_pull(gravity)
+
+    def share_orbits(self) -> None:
+        """Give the pairs what the kernels have noted at the nodes."""
+        pull, owned = self.arrays["pull"], len(self._mass)
+        pull[:owned, Pull.ORBITING] = self.arrays["orbiting"][:owned]
+        self._graph.layout.update(pull, self.arrays["slopes"])
+
     def take_power(self) -> np.ndarray:
-        """The power of gravity and of the support in the stage just taken."""
-        power = self.arrays["power"][[Power.OF_GRAVITY, Power.OF_SUPPORT]].sum(axis=1)
+        """The rows of :class:`Power` since the last call."""
+        power = self.arrays["power"].sum(axis=1)
         self.arrays["power"][:] = 0
         return power
 
+    def turns(self) -> bool:
+        """Whether the kernels have found any gas that turns."""
+        return self._problem.cells.comm.allreduce(bool(self.arrays["turning"].any()), MPI.LOR)
+
     def kicked_nodes(self) -> np.ndarray:
         """The owned nodes at which the stages leave out some of the force."""
-        return np.flatnonzero(self.arrays["staged"][: len(self._mass)] < 1)
+        has_any = self.gravity is not None or self.rest is not None
+        return np.flatnonzero(has_any & (self.arrays["staged"][: len(self._mass)] < 1))
 
-    def kick(self, unknowns: np.ndarray, nodes: np.ndarray, dt: float) -> np.ndarray:
+    def kick(self, unknowns: np.ndarray, nodes: np.ndarray, dt: float, is_last: bool) -> np.ndarray:
         """Give them the rest for a time. Returns the work of gravity and of the support."""
+        if is_last:
+            self._turn(unknowns, dt)
         rows = unknowns[nodes]
         duration = dt * (1 - self.arrays["staged"][nodes, None])
         changes = [duration * self._free_gravity[nodes]]
         changes.append(duration * self._free_support[nodes] / rows[:, :1])
         momentum = self._mass[nodes] * accelerate(rows, changes[0] + changes[1])
         unknowns[nodes] = rows
+        if not is_last:
+            self._turn(unknowns, dt)
         return np.array([np.vdot(momentum, change) for change in changes])
+
+    def _turn(self, unknowns: np.ndarray, dt: float) -> None:
+        if self.frame is not None:
+            owned = len(self._mass)
+            durations = dt * (1 - self.arrays["staged"][:owned])
+            self.frame.turn(unknowns[:owned, 1:-1], self._time, durations)
+
+    def _take_gravity(self, gravity: np.ndarray) -> None:
+        graph = self._graph
+        self.arrays["gravity"][:] = in_batches(self._mass * gravity, graph.lanes, 0)
+        self._free_gravity[:] = gravity
+        self._problem.boundary.constrain(self._free_gravity)
+        self._set_pull(gravity)
+        if self.rest is None:
+            mean = graph.at_ends(gravity[:, : self._problem.cells.dimension]).mean(axis=0)
+            self.arrays["jumps"][: len(mean), 0] = (mean * graph.edges).sum(axis=1)
+
+    def _set_pull(self, gravity: np.ndarray) -> None:
+        """A declared flow spreads all of it over the pairs."""
+        pull = self.arrays["pull"]
+        pull[: len(gravity), : gravity.shape[1]] = gravity
+        pull[:, Pull.ORBITING] = self.rest is not None
+        self._graph.layout.update(pull)
+
+    def _take_jumps(self, rest: np.ndarray) -> None:
+        first, second = self._graph.at_ends(rest)
+        self.arrays["jumps"][: len(first)] = (second - first)[:, [0, -1]]
+        if self._problem.equilibrium_flows:
+            self.arrays["shears"][: len(first)] = (second - first)[:, 1:-1]
+            mean = (first + second)[:, 1 : 1 + self._problem.cells.dimension] / 2
+            self.arrays["drift"] = zeros(*mean.shape)
+            self.arrays["drift"][:] = mean
+            self.arrays["rest"] = in_batches(rest[:, [0, -1]], self._graph.lanes, 1)

@@ -1,6 +1,7 @@
 """The default Euler step in plain NumPy, one function a stabiliser. Tests hold the kernels to it.
 
-It is there to be read: one rank, a periodic mesh, an ideal gas, and no near vacuum. An array over
+It is there to be read: one rank, a periodic mesh, an ideal gas, no near vacuum, no turning frame
+and no declared flow. An array over
 pairs has a row for (i, j) and another for (j, i). The manual has the symbols.
 """
 
@@ -90,7 +91,7 @@ class Balance:
     """The jumps that gravity or an equilibrium hold, and the forces that hold them."""
 
     def __init__(self, problem: DiscreteProblem, mesh: Mesh, gas: Gas) -> None:
-        steady = problem.steady_gravity
+        steady = problem.nodal_gravity
         self.gravity = 0 * gas.velocity if steady is None else steady.values
         rest = self.rest = problem.equilibrium_gas
         self.weight = mesh.mass * gas.density[:, None] * self.gravity
@@ -124,13 +125,67 @@ def balanced_jumps(mesh: Mesh, gas: Gas, balance: Balance) -> tuple[np.ndarray, 
     return jumps, pressure
 
 
-def staged_share(mesh: Mesh, gas: Gas, balance: Balance) -> np.ndarray:
+def _push(mesh: Mesh, gas: Gas) -> np.ndarray:
+    """The force of the pressure and of the gas's inertia."""
+    rates = mesh.sum(gas.fluxes)
+    return rates[:, 1:-1] - rates[:, :1] * gas.velocity
+
+
+class Orbits:
+    """Where the gas's inertia bears its weight, as found at the start of a step.
+
+    Attributes:
+        share, turning: How far it does at each node, and how fast the gas then turns.
+        shear: The smooth part of each pair's jump of velocity.
+    """
+
+    def __init__(self, mesh: Mesh, gas: Gas, balance: Balance) -> None:
+        velocity, gravity, d = gas.velocity, balance.gravity, mesh.dimension
+        inertia = _push(mesh, gas) + mesh.sum(mesh.jump(gas.pressure)[:, None] * mesh.c)
+        speeds, weights = row_dots(velocity, velocity), row_dots(gravity, gravity)
+        inertia -= _ratio(row_dots(inertia, velocity), speeds)[:, None] * velocity
+        borne = -_ratio(row_dots(inertia, gravity), weights) / (mesh.mass[:, 0] * gas.density)
+        self.share = _ramp(borne / NUMBERS["OPPOSED_SHARE"] - 1) * (balance.rest is None)
+        self.turning = self.share * _ramp(borne) * np.sqrt(_ratio(weights, speeds))
+
+        slopes = mesh.sum(mesh.jump(velocity)[:, :, None] * mesh.c[:, None, :d])
+        slopes[:, :d] -= np.einsum("naa,bc->nbc", slopes[:, :d], np.eye(d)) / d
+        most = _ratio(NUMBERS["STEEPEST_SHEAR"] * self.turning, np.linalg.norm(slopes, axis=(1, 2)))
+        slopes *= np.minimum(1 / mesh.mass[:, 0], most)[:, None, None]
+        shear = np.einsum("pax,px->pa", mesh.mean(slopes), mesh.edges[:, :d])
+        sound = np.sqrt(gas.gamma * _least_temperature(mesh, gas))
+        self.shear = shear * (sound / np.maximum(sound, np.linalg.norm(shear, axis=1)))[:, None]
+
+    def weight(self, mesh: Mesh, gas: Gas, balance: Balance) -> np.ndarray:
+        """The nodes' own where they orbit, and elsewhere that of the pairs."""
+        own = mesh.mass * gas.density[:, None] * balance.gravity
+        return balance.weight + self.share[:, None] * (own - balance.weight)
+
+    def spread_weight(self, mesh: Mesh, gas: Gas, balance: Balance) -> np.ndarray:
+        """What the mass matrix adds to the former's rates of momentum and energy."""
+        weight = gas.density[:, None] * balance.gravity
+        source = np.column_stack([weight, row_dots(weight, gas.velocity)])
+        share = np.minimum(self.share[mesh.i], self.share[mesh.j])[:, None]
+        return mesh.sum(share * mesh.pair_mass * mesh.jump(source))
+
+
+def balanced_shear(mesh: Mesh, gas: Gas, orbits: Orbits) -> np.ndarray:
+    """The further part of U_j - U_i that no viscosity acts on."""
+    size = np.linalg.norm(orbits.shear, axis=1)
+    present = np.maximum(_ratio(row_dots(mesh.jump(gas.velocity), orbits.shear), size), 0)
+    allowance = NUMBERS["JUMP_ALLOWANCE"] * np.sqrt(_least_temperature(mesh, gas))
+    share = _ramp(_ratio(present + np.minimum(present, allowance), size))
+    momentum = (share / mesh.mean(1 / gas.density))[:, None] * orbits.shear
+    return np.column_stack([0 * size, momentum, row_dots(momentum, mesh.mean(gas.velocity))])
+
+
+def staged_share(mesh: Mesh, gas: Gas, balance: Balance, orbits: Orbits) -> np.ndarray:
     """The share of the forces that acts within the stages. The rest is the gravity kick."""
-    gradient = mesh.sum(mesh.jump(gas.pressure)[:, None] * mesh.c)
-    weight, least = balance.weight, NUMBERS["OPPOSED_SHARE"]
+    push, weight = _push(mesh, gas), orbits.weight(mesh, gas, balance)
+    least = NUMBERS["OPPOSED_SHARE"]
     if balance.rest is None:
-        return _ramp(_ratio(row_dots(weight, gradient), least * row_dots(weight, weight)) - 1)
-    net = np.linalg.norm(weight + balance.support - gradient, axis=1)
+        return _ramp(_ratio(-row_dots(weight, push), least * row_dots(weight, weight)) - 1)
+    net = np.linalg.norm(weight + balance.support + push, axis=1)
     return _ramp(2 - net / (least * gas.pressure * mesh.sum(mesh.area)))
 
 
@@ -160,12 +215,15 @@ def acoustic_dissipation(
     return _ramp(np.array([compression + alternating, compression, compression]))
 
 
-def stratified_dissipation(mesh: Mesh, gas: Gas, balance: Balance) -> np.ndarray:
+def stratified_dissipation(mesh: Mesh, gas: Gas, balance: Balance, orbits: Orbits) -> np.ndarray:
     """Its three shares for :func:`dissipation`."""
     pressure = balance.pressure / mesh.mean(gas.pressure)
     squares = np.maximum(pressure**2, pressure * balance.density / mesh.mean(gas.density))
     steepness = mesh.sum(gas.d * np.sqrt(squares)) / gas.viscosity
-    return _ramp(np.outer([NUMBERS["STRATIFICATION_GAIN"], 1, 0], steepness))
+    sound = np.sqrt(gas.gamma * gas.pressure / gas.density)
+    rate = orbits.turning + orbits.share * np.linalg.norm(balance.gravity, axis=1) / sound
+    shares = np.outer([NUMBERS["STRATIFICATION_GAIN"], 1, 0], steepness)
+    return _ramp(np.maximum(shares, rate * mesh.mass[:, 0] / gas.viscosity))
 
 
 def dissipation(
@@ -210,6 +268,7 @@ def stage(
     problem: DiscreteProblem,
     mesh: Mesh,
     gas: Gas,
+    orbits: Orbits,
     staged: np.ndarray,
     vacuum: float,
     dt: float,
@@ -218,12 +277,15 @@ def stage(
     """One forward step: the low-order one, and what the bounds allow of the high-order one."""
     balance = Balance(problem, mesh, gas)
     balanced, balanced_pressure = balanced_jumps(mesh, gas, balance)
-    departure = gas.d[:, None] * (mesh.jump(gas.unknowns) - balanced)
+    departure = gas.d[:, None] * (
+        mesh.jump(gas.unknowns) - balanced - balanced_shear(mesh, gas, orbits)
+    )
     viscous = mesh.sum(departure)
     pressures = mesh.sum(gas.d * (mesh.jump(gas.pressure) - balanced_pressure))
-    force = staged[:, None] * (balance.weight + balance.support)
+    force = staged[:, None] * (orbits.weight(mesh, gas, balance) + balance.support)
     rates = mesh.sum(gas.fluxes)
     rates[:, 1:] += np.column_stack([force, row_dots(force, gas.velocity)])
+    rates[:, 1:] += orbits.spread_weight(mesh, gas, balance)
     low = gas.unknowns + dt * (rates + viscous) / mesh.mass
 
     between = mesh.mean(gas.density) + gas.fluxes[:, 0] / (2 * gas.d)
@@ -240,7 +302,7 @@ def stage(
     kept = commutator(mesh, gas, rates, spread + gas.entropy_range)
     shares = (
         acoustic_dissipation(mesh, gas, pressures, rates),
-        stratified_dissipation(mesh, gas, balance),
+        stratified_dissipation(mesh, gas, balance, orbits),
     )
     rates += dissipation(mesh, gas, viscous, pressures, np.maximum(kept, np.maximum(*shares)))
     fluxes = (mesh.mean(kept)[:, None] - 1) * departure
@@ -268,7 +330,8 @@ def step(problem: DiscreteProblem, start: np.ndarray, dt: float, relaxation: flo
     mesh = Mesh(problem)
     gas = Gas(problem, mesh, start)
     balance = Balance(problem, mesh, gas)
-    staged = staged_share(mesh, gas, balance)
+    orbits = Orbits(mesh, gas, balance)
+    staged = staged_share(mesh, gas, balance, orbits)
     vacuum = float(_ramp(np.log10(gas.density.max() / gas.density.min() / NUMBERS["VACUUM"])))
 
     def kicked(unknowns: np.ndarray) -> np.ndarray:
@@ -279,7 +342,7 @@ def step(problem: DiscreteProblem, start: np.ndarray, dt: float, relaxation: flo
     unknowns = start = kicked(start.copy())
     for weight in (1, 1 / 4, 2 / 3):
         advanced = stage(
-            problem, mesh, Gas(problem, mesh, unknowns), staged, vacuum, dt, relaxation
+            problem, mesh, Gas(problem, mesh, unknowns), orbits, staged, vacuum, dt, relaxation
         )
         unknowns = start + weight * (advanced - start)
     return kicked(unknowns)
@@ -327,6 +390,11 @@ def _present(mesh: Mesh, balanced: np.ndarray, values: np.ndarray) -> np.ndarray
     allowance = NUMBERS["JUMP_ALLOWANCE"] * np.minimum(values[mesh.i], values[mesh.j])
     most = jump + np.clip(jump, -allowance, allowance)
     return np.clip(balanced, np.minimum(most, 0), np.maximum(most, 0))
+
+
+def _least_temperature(mesh: Mesh, gas: Gas) -> np.ndarray:
+    temperature = gas.pressure / gas.density
+    return np.minimum(temperature[mesh.i], temperature[mesh.j])
 
 
 def _log_mean(mesh: Mesh, values: np.ndarray) -> np.ndarray:

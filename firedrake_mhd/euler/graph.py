@@ -7,8 +7,10 @@ import numpy as np
 from ..compiled.batches import batch_count, in_batches, lane_count, zeros
 from ..discrete.boundary.nodes import BoundaryNodes
 from ..discrete.boundary.states import InflowState
+from ..discrete.geometry.cells import Cells
 from ..discrete.geometry.layout import Layout
 from ..discrete.geometry.pairs import node_pairs
+from ..discrete.nodal import widened
 from .mirrors import mirrored_pairs
 
 
@@ -84,6 +86,7 @@ class Graph:
             bends = [pairs.bend[interior, 0], pairs.bend[boundary, 0], np.zeros(len(open_nodes))]
             self.arrays["bend"] = self._joined(bends)
             self.arrays["section"] = in_batches(2 * np.pi * cells.planar_mass, lanes, 0)
+            self.arrays["arms"] = in_batches(_arms(conditions), lanes, 0)
         if with_edges:
             self.edges = self._joined([pairs.edges[interior], pairs.edges[boundary]])
 
@@ -109,6 +112,27 @@ class Graph:
         batches = [in_batches(group, self.lanes, 0) for group in groups]
         shape = (sum(map(len, batches)), *batches[0].shape[1:])
         return np.concatenate(batches, out=zeros(*shape, dtype=batches[0].dtype))
+
+
+def curvatures(cells: Cells) -> np.ndarray:
+    """1 / r at a section's owned nodes, and 0 on the axis."""
+    radii = cells.node_radii
+    return np.divide(1, radii, out=np.zeros_like(radii), where=~cells.is_on_axis(radii))
+
+
+def _arms(conditions: BoundaryNodes) -> np.ndarray:
+    """The Coriolis force per ρ v_θ v_r and per ρ v_θ v_z, and the centrifugal one per ρ v_θ².
+
+    The first two have a part along a curved wall, which would else exert a torque.
+    """
+    cells, facets = conditions.cells, conditions.facets
+    points = facets.points(conditions.wall_facets)
+    radii = np.einsum("fqv,fv->fq", points.shapes, cells.vertices[points.cells, :, 0])
+    normals = conditions.normals(conditions.wall_facets)
+    moments = widened(facets.integrate_at_nodes(points, radii[..., None] * points.normals), 3)
+    moments -= cells.node_radii[:, None] * normals
+    conditions.constrain(moments)
+    return curvatures(cells)[:, None] * (np.outer(cells.lumped_mass, [1, 0, 1]) - moments)
 
 
 def _direction(c: np.ndarray) -> np.ndarray:

@@ -34,11 +34,18 @@ class Load(IntEnum):
     STRATIFICATION = 7  # d_ij times the stratification across the pair.
 
 
+class Pull(IntEnum):
+    """The columns of a->pull after those of gravity."""
+
+    ORBITING = 3  # How far the gas's inertia bears its weight.
+
+
 class Power(IntEnum):
     """The rows of a->power."""
 
     OF_GRAVITY = 0
     OF_SUPPORT = 1
+    SUPPORTED_MASS = 2
 
 
-ENUMS = (Scheme, BalanceKind, Extreme, Load, Power)
+ENUMS = (Scheme, BalanceKind, Extreme, Load, Pull, Power)

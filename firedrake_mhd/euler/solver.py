@@ -6,6 +6,8 @@ import functools
 from dataclasses import dataclass
 from typing import Literal
 
+from mpi4py import MPI
+
 from .. import stabilisers
 from ..discrete.problem import DiscreteProblem, Problem, discretised
 from ..errors import SetupError, checked_number
@@ -53,21 +55,36 @@ class _Stepper:
     def __init__(self, settings: GraphViscosity, problem: DiscreteProblem) -> None:
         scheme = _SCHEMES[settings.viscosity]
         boundary = FluidBoundary(problem.boundary)
+        self._problem = problem
         self._build = functools.partial(
             Stages, problem, boundary, scheme, settings.relaxation, stabilisers.active()
         )
-        # Where there are forces to take, it is not yet known which kernels are wanted.
-        self._stages = None if problem.has_steady_forces else self._build(balanced=False)
+        self._has_forces = self._swirls = False
+        self._is_section = problem.cells.geometry.is_axisymmetric
+        # Else it is not yet known which kernels are wanted.
+        is_plain = not problem.has_body_forces and not self._is_section
+        self._stages = self._build(has_forces=False, swirls=False) if is_plain else None
 
     def take_forces(self) -> None:
-        self._stages = self._build(balanced=True)
+        problem = self._problem
+        self._has_forces, self._stages = True, None
+        if problem.frame is not None:
+            problem.frame.is_staged = True
+            self._swirls = self._is_section
+        if not self._is_section:
+            self._stages = self._build(has_forces=True, swirls=False)
 
     def max_step(self, state: State) -> float:
-        return self._built().max_step(state)
+        return self._stages_for(state).max_step(state)
 
     def advance(self, state: State, time: float, dt: float) -> None:
-        self._built().advance(state, time, dt)
+        self._stages_for(state).advance(state, time, dt)
 
-    def _built(self) -> Stages:
-        self._stages = self._stages or self._build(balanced=False)
+    def _stages_for(self, state: State) -> Stages:
+        """A section pays for a swirl only once it has one."""
+        if self._is_section and not self._swirls:
+            swirls = bool(state.conserved.dat.data_ro[:, 3].any())
+            if self._problem.cells.comm.allreduce(swirls, MPI.LOR):
+                self._swirls, self._stages = True, None
+        self._stages = self._stages or self._build(has_forces=self._has_forces, swirls=self._swirls)
         return self._stages

@@ -28,16 +28,23 @@ SOURCES = [
     *(_HERE / "kernels" / name for name in ("transposes.h", "records.h")),
     *(
         _HERE / "kernels" / name
-        for name in ("wave_speed.h", "limiter.h", "flux.h", "axis.h", "balance.h")
+        for name in ("wave_speed.h", "limiter.h", "flux.h", "axis.h", "balance.h", "forces.h")
     ),
     *(_HERE / "kernels" / name for name in ("expansion.c", "pairs.c", "nodes.c")),
+    *(_HERE / "kernels" / name for name in ("turning.c", "forces.c")),
 ]
 # SSP-RK3: each stage's weight against the start of the step, and the times of its two ends.
 _STAGES = ((1.0, 0.0, 1.0), (1 / 4, 1.0, 1 / 2), (2 / 3, 1 / 2, 1.0))
-_GAINS = ("boundary_mass", "boundary_energy", "gravity_work", "equilibrium_work")
+_GAINS = (
+    "boundary_mass",
+    "boundary_energy",
+    "gravity_work",
+    "equilibrium_work",
+    "equilibrium_mass",
+)
 STABILISERS = (
     *("commutator", "relaxed_bounds", "acoustic_dissipation", "heat_return"),
-    *("balanced_jumps", "stratified_dissipation", "gravity_kick"),
+    *("balanced_jumps", "balanced_shear", "stratified_dissipation", "gravity_kick"),
 )
 
 
@@ -47,7 +54,11 @@ def vacuum_share(contrast: float) -> float:
 
 
 class Stages:
-    """Has the two methods of an EulerStepper. With `balanced`, it applies the body forces too."""
+    """Has the two methods of an EulerStepper.
+
+    With `has_forces` it applies the body forces too, and with `swirls` it balances a swirl round
+    the axis and keeps its angular momentum.
+    """
 
     def __init__(
         self,
@@ -56,7 +67,8 @@ class Stages:
         scheme: Scheme,
         relaxation: float,
         active: frozenset[str],
-        balanced: bool,
+        has_forces: bool,
+        swirls: bool,
     ) -> None:
         gas = problem.gas
         self._comm = problem.cells.comm
@@ -64,12 +76,15 @@ class Stages:
         self._has_outflow = problem.boundary.surroundings is not None
         self._limited = scheme != Scheme.FIRST_ORDER
         self._boundary = boundary
-        kind = BalanceKind.HYDROSTATIC if problem.equilibrium is None else BalanceKind.DECLARED
-        needs_edges = balanced and kind == BalanceKind.HYDROSTATIC
+        balanced = has_forces or swirls
+        self._is_declared = has_forces and problem.equilibrium is not None
+        kind = BalanceKind.DECLARED if self._is_declared else BalanceKind.HYDROSTATIC
+        flows = self._flows = self._is_declared and problem.equilibrium_flows
+        needs_edges = balanced and not self._is_declared
         graph = self._graph = Graph(
             problem.boundary, boundary.open_nodes, boundary.open_normals, needs_edges
         )
-        balance = self._balance = Balance(problem, graph) if balanced else None
+        balance = self._balance = Balance(problem, graph, has_forces) if balanced else None
         unknowns = problem.components + 2
         self._stage, self._start = zeros(graph.rows, unknowns), zeros(graph.rows, unknowns)
         self._records = {
@@ -89,6 +104,9 @@ class Stages:
                 "COVOLUME": gas.covolume > 0,
                 "SCHEME": scheme,
                 "BALANCE": kind if balanced else 0,
+                "FLOWING": flows,
+                "SWIRL": swirls,
+                "ROTATING": bool(balance and balance.frame),
                 "ISOTHERMAL": isinstance(gas, IsothermalGas),
                 "AXISYMMETRIC": problem.cells.geometry.is_axisymmetric,
                 "TRACERS": tracers is not None,
@@ -112,6 +130,8 @@ class Stages:
                 "relaxation": relaxation,
                 "tau": 0.0,
                 "weight": 1.0,
+                "has_gravity": float(bool(balance and balance.gravity)),
+                "is_sheared": float(flows),
                 **stabilisers.switches(active, *STABILISERS),
             },
             enums=ENUMS,
@@ -130,14 +150,17 @@ class Stages:
         self._summed_for: tuple[int, int] | None = None
         if balance:
             self._staged_share = program.loop("euler_staged_share_nodes", graph.node_batches)
-        if balance and problem.equilibrium_gas is not None:
-            self._begin(conserved_values(gas, problem.equilibrium_gas))
-            balance.find_support()
+            self._slope_pairs = program.loop("euler_slope_pairs", graph.limited_batches)
+            self._slope_nodes = program.loop("euler_slope_nodes", graph.node_batches)
+            self._shear_pairs = program.loop("euler_shear_pairs", graph.limited_batches)
+        if balance and balance.rest is not None:
+            with balance.as_declared():
+                self._begin(conserved_values(gas, balance.rest), is_alone=True)
+            program.loop("euler_unforced_rate_nodes", graph.node_batches)()
+            balance.find_support(self._records["rate"][: graph.layout.owned, :unknowns])
 
     @PETSc.Log.EventDecorator("MHDEulerMaxStep")
     def max_step(self, state: State) -> float:
-        if self._balance:
-            self._balance.follow_gravity()
         self._begin(state.conserved.dat.data_ro)
         self._step_limit()
         rate, _ = self._global_extremes()
@@ -147,9 +170,8 @@ class Stages:
     @PETSc.Log.EventDecorator("MHDEulerAdvance")
     def advance(self, state: State, time: float, dt: float) -> None:
         # The first stage's sums are still there if nothing has changed since max_step.
-        if self._summed_for != _version(state):
-            if self._balance:
-                self._balance.follow_gravity()
+        has_changed = self._balance is not None and self._balance.move_to(time + dt / 2)
+        if has_changed or self._summed_for != _version(state):
             self._begin(state.conserved.dat.data_ro)
         self._summed_for = None
         self._numbers.tau = dt
@@ -167,14 +189,17 @@ class Stages:
         # A stage that breaks the CFL bound may leave NaN, until the check after the last one.
         with np.errstate(all="ignore"):
             kicked = self._kicked_nodes()
-            work = self._kick(kicked, dt / 2)
+            is_sheared = self._find_shears()
+            work = self._kick(kicked, dt / 2, is_last=False)
             if kicked is not None:
                 self._start[:] = self._stage
+            elif is_sheared:
+                self._prepare()
             for number, (weight, start, end) in enumerate(_STAGES):
-                if number or kicked is not None:
+                if number or is_sheared or kicked is not None:
                     self._sum_pairs()
                 gained = self._finish_stage(gained, weight, time + start * dt, time + end * dt)
-            gained[2:] += work + self._kick(kicked, dt / 2)
+            gained[2:4] += work + self._kick(kicked, dt / 2, is_last=True)
         rate, faults = self._global_extremes()
         if faults:
             complaints = self._comm.allreduce([r.complaint for r in replacements if r.complaint])
@@ -190,7 +215,8 @@ class Stages:
             self._tracers.advance(state, density, time, time + dt)
         state.conserved.dat.data_wo[:] = self._stage[: self._graph.layout.owned]
         for name, amount in zip(_GAINS, gained, strict=True):
-            state.budgets[name] += amount
+            if name in state.budgets:  # Only an equilibrium that flows has a mass in them.
+                state.budgets[name] += amount
 
     def _kicked_nodes(self) -> np.ndarray | None:
         """Share the forces between the stages and the kicks. None if no rank has any to kick."""
@@ -200,14 +226,28 @@ class Stages:
         nodes = self._balance.kicked_nodes()
         return nodes if self._comm.allreduce(len(nodes)) else None
 
-    def _kick(self, nodes: np.ndarray | None, dt: float) -> np.ndarray:
+    def _find_shears(self) -> bool:
+        """Whether an undeclared gas turns. Its shears then replace none in the pairs' sums."""
+        if self._is_declared or not self._balance or not self._balance.turns():
+            return False
+        self._balance.arrays["slopes"][:] = 0
+        self._slope_pairs()
+        self._slope_nodes()
+        self._balance.share_orbits()
+        self._shear_pairs()
+        self._numbers.is_sheared = 1.0
+        return True
+
+    def _kick(self, nodes: np.ndarray | None, dt: float, is_last: bool) -> np.ndarray:
         if not self._balance or nodes is None:
             return np.zeros(2)
-        work = self._balance.kick(self._stage, nodes, dt)
+        work = self._balance.kick(self._stage, nodes, dt, is_last)
         self._prepare()
         return work
 
-    def _begin(self, unknowns: np.ndarray) -> None:
+    def _begin(self, unknowns: np.ndarray, is_alone: bool = False) -> None:
+        """A gas that `is_alone` has its own state outside the outflows."""
+        self._numbers.is_sheared = float(self._flows)
         owned = self._graph.layout.owned
         self._stage[:owned] = unknowns
         if owned:
@@ -215,11 +255,13 @@ class Stages:
         self._start[:] = self._stage
         self._extremes[:] = 0
         self._prepare()
-        self._sum_pairs()
+        self._sum_pairs(is_alone)
 
-    def _sum_pairs(self) -> None:
+    def _sum_pairs(self, is_alone: bool = False) -> None:
         if self._has_outflow:
-            self._stage[self._graph.exterior] = self._boundary.exterior(self._stage)
+            stage, boundary = self._stage, self._boundary
+            outside = stage[boundary.open_nodes] if is_alone else boundary.exterior(stage)
+            stage[self._graph.exterior] = outside
             self._prepare_exterior()
         self._graph.layout.update(self._records["node"])
         self._low_order_pairs()
@@ -249,6 +291,8 @@ class Stages:
             carried, low = self._tracers.fluxes["carried"], self._tracers.fluxes["low_flux"]
             carried[:] = weight * (carried + self._numbers.tau * low)
         self._finish()
+        if self._balance:
+            gained[2:] += weight * self._balance.take_power()
         if self._has_boundary:
             gained[:2] += self._boundary.impose(self._stage, end, added)
             self._prepare_held()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import firedrake as fd
 import numpy as np
 
-from ..discrete.nodal import row_dots, vertex_measure
+from ..discrete.nodal import nodal_function, row_dots, vertex_measure
 from ..discrete.problem import DiscreteProblem
 from ..discrete.spaces import FieldSpaces
 from ..model.calculus import lifted
@@ -22,7 +22,7 @@ class EquilibriumForces:
     drives flow. The error must not do that: it can be far larger than any force of the gas.
 
     Attributes:
-        true_force: The Lorentz force that its pressure and weight call for, across the field.
+        true_force: The Lorentz force that the gas's own forces call for, across the field.
         force_error: The rest of its discrete Lorentz force.
     """
 
@@ -33,7 +33,7 @@ class EquilibriumForces:
 def equilibrium_forces(
     problem: DiscreteProblem, spaces: FieldSpaces, field: list[fd.Function], force: np.ndarray
 ) -> EquilibriumForces:
-    """Split the discrete Lorentz force of the equilibrium's field."""
+    """Split the discrete Lorentz force of the equilibrium's field. Its true imbalance is left."""
     cells = spaces.cells
     true_force = _gas_imbalance(problem, spaces) / problem.permeability
     if cells.dimension > 1:
@@ -42,19 +42,21 @@ def equilibrium_forces(
         nodal = fd.assemble(form).dat.data_ro
         along, squares = row_dots(true_force, nodal), row_dots(nodal, nodal)
         true_force -= np.divide(along, squares, out=0 * along, where=squares > 0)[:, None] * nodal
-    return EquilibriumForces(true_force, force - true_force)
+    acting = cells.lumped_mass[:, None] * problem.declared.on_field / problem.permeability
+    return EquilibriumForces(true_force, force - true_force - acting)
 
 
 def _gas_imbalance(problem: DiscreteProblem, spaces: FieldSpaces) -> np.ndarray:
-    """The integrals of grad p - ρ g against the nodes' basis functions."""
-    cells = spaces.cells
-    assert problem.equilibrium_gas is not None
-    pressure = fd.Function(cells.nodal_space)
-    pressure.dat.data_wo[:] = problem.equilibrium_gas[:, -1]
+    """The integrals of grad p + ρ (v · grad v - g) against the nodes' basis functions."""
+    cells, rest = spaces.cells, problem.equilibrium_gas
+    assert rest is not None
+    gas = nodal_function(cells, rest.shape[1])
+    gas.dat.data_wo[:] = rest
+    density, *velocity, pressure = gas
+    needed = lifted(fd.grad(pressure))
+    if problem.equilibrium_flows:
+        needed += density * cells.geometry.gradient(velocity) * lifted(velocity)
     test = fd.TestFunction(cells.nodal_vectors(spaces.components))
-    form = fd.inner(lifted(fd.grad(pressure)), lifted(test)) * cells.geometry.dx(2)
-    force = fd.assemble(form).dat.data_ro.copy()
-    if problem.steady_gravity is not None:
-        masses = cells.lumped_mass * problem.equilibrium_gas[:, 0]
-        force -= masses[:, None] * problem.steady_gravity.balanced
-    return force
+    force = fd.assemble(fd.inner(needed, lifted(test)) * cells.geometry.dx(2)).dat.data_ro
+    given = rest[:, :1] * problem.declared.pull - problem.declared.on_gas[:, 1:-1]
+    return force - cells.lumped_mass[:, None] * given

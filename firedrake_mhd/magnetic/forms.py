@@ -6,7 +6,7 @@ equilibrium, which is zero if there is none. With j = curl H, the step is
     inertia(v_new - v_old) = dt [Pᵀ (lorentz_force + surface_force - f_error) - f_true + f_edges]
                              - D v̄
     mass(H_new - H_old) = -dt [induction(P v̄) + diffusion(η_h, j̄ - j_e) + ohm_term + e_edges
-                               + given_electric_field + outflow_induction]
+                               + given_electric_field + outflow_induction - e_error]
 
 Each node's gas gains its change of kinetic energy, and its share of the heat
 μ (η |j̄|² + η_h |j̄ - j_e|²) dt and of v̄ · D v̄. The parts, with the files that state them:
@@ -16,7 +16,10 @@ Each node's gas gains its change of kinetic energy, and its share of the heat
   edges, it keeps a strong field from locking (locking/shares.py, locking/edge_correction.py).
 - D is the part of the hyperviscosity that is too fast to follow the step (damping/velocity.py).
 - η_h is the artificial resistivity (damping/resistivity_forms.py).
-- f_true and f_error add up to the equilibrium's Lorentz force (equilibrium.py).
+- f_true and f_error add up to the equilibrium's Lorentz force (equilibrium.py). If that flows,
+  e_error is its ideal induction, and P, D and the edges act on v̄ - v_e. If it is sustained, η acts
+  on j̄ - j_e as η_h does.
+- Beside an axis, the force and the induction see a slightly other swirl (coupling/lever.py).
 - `ohm_term` and `given_electric_field` take the user's terms (ohms_law/electric_fields.py).
 - `surface_force` and `outflow_induction` act on outflows (boundaries/boundary_forms.py).
 - Walls, inflows and the outflows' drag act on the nodes (coupling/nodal_momentum.py).

@@ -65,6 +65,7 @@ class StepData(_Record):
         smoothness: How far each counts as smooth flow, from 0 to 1.
         strong: None if the field is nowhere strong.
         viscosity: The implicit part of the hyperviscosity, or None if it has none.
+        flow: The declared equilibrium's velocity, or None if it has none.
         rings: Whether the stated resistivity is so large that the change of H has to be filtered.
     """
 
@@ -79,6 +80,11 @@ class StepData(_Record):
     strong: StrongField | None
     viscosity: Hyperviscosity | None
     rings: bool
+    flow: np.ndarray | None = None
+
+    def departure(self, velocity: np.ndarray) -> np.ndarray:
+        """What P and the hyperviscosity act on."""
+        return velocity if self.flow is None else velocity - self.flow
 
 
 @dataclass(frozen=True)

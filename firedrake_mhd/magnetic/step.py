@@ -89,6 +89,8 @@ class MagneticStep:
         spaces = state.spaces
         self._problem, self._state = problem, state
         self._cells = spaces.cells
+        rest = problem.equilibrium_gas
+        self._flow = rest[:, 1:-1] if rest is not None and problem.equilibrium_flows else None
         self._active = stabilisers.active()
         artificial_factor *= "artificial_resistivity" in self._active
         numbering = self._numbering = FieldNumbering(spaces, problem.boundary)
@@ -197,6 +199,8 @@ class MagneticStep:
         self._equilibrium_current: Any = 0.0
         if self.equilibrium_field is not None:
             set_field(self.equilibrium_field, "equilibrium", *setting)
+            for inflow in self.open_field.inflows if self._flow is not None else ():
+                inflow.hold()
             self._equations.balance(self.equilibrium_field)
             # The measures see the departure from it.
             self.measures.measure([fd.Function(space) for space in self._state.spaces.parts])
@@ -226,6 +230,7 @@ class MagneticStep:
             rates=rates,
             strong=strong,
             viscosity=viscosity,
+            flow=self._flow,
             rings="ringing_filter" in self._active
             and rates.diffusion * dt > stabilisers.NUMBERS["RINGING_STEP"],
         )
@@ -277,9 +282,10 @@ class MagneticStep:
         unknowns = state.conserved.dat.data
         changes = outcome.velocity_change
         if data.strong is not None and "hyperviscosity" in self._active:
-            changes, heat, entered = self._damping.finish(data, changes)
+            changes, heat, entered, on_flow = self._damping.finish(data, changes)
             gain += heat / self._cells.lumped_mass
             state.record_inflow(energy=entered)
+            state.budgets["equilibrium_work"] += on_flow
             state.budgets["artificial_heating"] += heat.sum()
         for k, change in enumerate(changes.T):
             momentum = data.density * change
@@ -298,9 +304,13 @@ class MagneticStep:
             self._numbering.add_to(parts, outcome.field_change)
             return
         old = self._numbering.read(parts, np.empty_like(scaled_change))
-        correction, loss = filter_ringing(
-            self._equations, self._diffusion.solve, old, scaled_change
+        held = np.zeros_like(old)
+        if self._problem.sustained and self.equilibrium_field is not None:
+            self._numbering.read(self.equilibrium_field, held)
+        correction, loss, gain = filter_ringing(
+            self._equations, self._diffusion.solve, old, held, scaled_change
         )
+        self._state.budgets["equilibrium_work"] += self._problem.permeability * gain
         self._numbering.add_to(parts, outcome.field_change + correction)
         loss, whole = cells.comm.allreduce(np.array([loss, cells.lumped_mass @ heat]))
         if whole > 0:

@@ -33,11 +33,16 @@ class Declaration:
     equilibrium: Primitive | None = None
     terms: Sequence[Term | OhmTerm] = ()
     geometry: str = "cartesian"
+    sustained: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.initial, Primitive):
             raise SetupError(f"initial must be Primitive(...), not {self.initial!r}")
         check_law(self.gas)
+        if not isinstance(self.sustained, bool):
+            raise SetupError(f"sustained must be True or False, not {self.sustained!r:.60}")
+        if self.sustained and self.equilibrium is None:
+            raise SetupError("sustained=True keeps the current of an equilibrium: declare one")
         permeability = checked_number("permeability", self.permeability, above=0)
         object.__setattr__(self, "permeability", permeability)
         object.__setattr__(self, "terms", checked_terms(self.terms))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import ufl
+from ufl.domain import extract_domains
 
 from ..errors import SetupError
 from .calculus import curl, lifted
@@ -76,7 +77,7 @@ class Geometry:
 
     def gradient(self, vector: Any) -> Any:
         """The derivative of each of three components, in each of three directions."""
-        rows = [[*ufl.grad(entry), 0, 0][:3] for entry in vector]
+        rows = [[*ufl.grad(e), 0, 0][:3] if extract_domains(e) else [0, 0, 0] for e in vector]
         rows += [[0, 0, 0]] * (3 - len(rows))
         if self.is_axisymmetric:
             rows[0][2], rows[2][2] = -vector[2] / self.radius, vector[0] / self.radius

@@ -28,7 +28,13 @@ from ..stepping.clock import Clock
 from ..support.files import WriteError, check_room, draft_of, on_first_rank, replacing
 from ..support.heap import leaving_no_garbage
 from ..support.toolchain import check_toolchain
-from .description import check_names, check_numbers, constants_of, describe, read_description
+from .description import (
+    check_names,
+    check_numbers,
+    constants_of,
+    describe,
+    read_description,
+)
 from .edge_values import at_lattice, from_lattice
 from .untrusted import Forbidden, PlainCheckpointFile, check_contents, naming_damage, opened
 
@@ -63,7 +69,7 @@ def save(
     totals = comm.allreduce(np.array(list(state.budgets.values())))
     description = {
         **description,
-        **describe(problem, identity),
+        **describe(problem, state.spaces, identity),
         "fields": list(state.fields),
         "memory": list(state.memory),
         "budgets": dict(zip(state.budgets, totals.tolist(), strict=True)),

@@ -11,7 +11,9 @@ from typing import Any
 import h5py
 
 from .._version import __version__
+from ..discrete.geometry.cells import Cells
 from ..discrete.problem import Problem
+from ..discrete.spaces import FieldSpaces
 from ..meshes.names import CAPS, boundary_names
 from ..model.gas import IsothermalGas
 from ..model.geometry import GEOMETRIES
@@ -20,7 +22,7 @@ from ..model.primitive import component_count
 from .untrusted import Forbidden
 
 
-def describe(problem: Problem, identity: str) -> dict[str, Any]:
+def describe(problem: Problem, spaces: FieldSpaces, identity: str) -> dict[str, Any]:
     """The entries that both kinds of file have."""
     return {
         "identity": identity,
@@ -28,7 +30,16 @@ def describe(problem: Problem, identity: str) -> dict[str, Any]:
         "mesh": problem.mesh.name,
         "boundary_names": boundary_names(problem.mesh),
         "problem": constants_of(problem),
+        "toroidal_power": spaces.power,
     }
+
+
+def toroidal_power(description: dict[str, Any], cells: Cells) -> int:
+    """That of a file's H_θ. The second release stored none, and chose it by the mesh's hole."""
+    if not cells.geometry.is_axisymmetric:
+        return 0
+    is_wide = cells.bounding_box()[0][0] / cells.largest_radius > 0.1
+    return description.get("toroidal_power", -1 if is_wide else 1)
 
 
 def constants_of(problem: Problem) -> dict[str, Any]:
@@ -54,6 +65,8 @@ def read_description(group: h5py.Group) -> dict[str, Any]:
     if constants["components"] not in (2, 3) or constants["geometry"] not in GEOMETRIES:
         raise Forbidden("it has an unknown geometry or number of components")
     check_numbers(constants[name] for name in ("gamma", "covolume", "permeability"))
+    if description.get("toroidal_power", 0) not in (-1, 0, 1):
+        raise Forbidden("it has an unknown weight of the toroidal field")
     check_numbers([constants["temperature"] or 0])
     for tag in description["boundary_names"].values():
         if not isinstance(tag, int) and tag not in CAPS:

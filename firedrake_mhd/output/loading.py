@@ -26,6 +26,7 @@ from ..support.files import checked_path, on_first_rank
 from ..support.toolchain import check_toolchain
 from . import snapshot_file
 from .checkpoint_file import check_name
+from .description import toroidal_power
 from .snapshots import read_places
 from .stored_rows import StoredRows, functions_of
 from .untrusted import Forbidden, PlainCheckpointFile, naming_damage, plain_element
@@ -76,7 +77,9 @@ class Frame:
             name_boundaries(self.mesh, description["boundary_names"])
             self.problem = _bare_problem(self.mesh, description)
             discrete = self._discrete = DiscreteProblem(self.problem)
-            self._spaces = FieldSpaces(discrete.cells, discrete.components, *description["element"])
+            family, degree = description["element"]
+            power = toroidal_power(description, discrete.cells)
+            self._spaces = FieldSpaces(discrete.cells, discrete.components, family, degree, power)
             self._rows = StoredRows(self._spaces, description["fields"].values())
             self._rows.match(read_places(path, comm), path)
         self._read(number)

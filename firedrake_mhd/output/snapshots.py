@@ -16,7 +16,7 @@ from ..support.heap import leaving_no_garbage
 from . import snapshot_file
 from .base import Run
 from .checkpoint_file import size_bound
-from .description import describe
+from .description import describe, toroidal_power
 from .hdf5_output import Hdf5Output
 from .journal import Moment
 from .schedule import same_time
@@ -47,13 +47,16 @@ class Snapshots(Hdf5Output):
         functions = functions_of(run.simulation.splitting.state)
         self._kinds = {name: kind_of(spaces, name, f) for name, f in functions.items()}
         self._shapes = {name: function.ufl_shape for name, function in functions.items()}
+        self._old_power = toroidal_power({}, spaces.cells)
         super()._check(run)
 
     def _keep_surplus(self, run: Run) -> bool:
         found = self._found
         total, count = len(found.moments), run.journal.count_passed(found.moments)
         shapes = {n: found.shapes.get(f"fields/{n}", ())[1:] for n in found.description["fields"]}
-        if not count or (found.description["fields"], shapes) != (self._kinds, self._shapes):
+        is_alike = (found.description["fields"], shapes) == (self._kinds, self._shapes)
+        power = found.description.get("toroidal_power", self._old_power)
+        if not (count and is_alike and power == run.simulation.state.spaces.power):
             if total:
                 self._keep_whole(run)
             return False
@@ -125,7 +128,7 @@ class Snapshots(Hdf5Output):
         with leaving_no_garbage(mesh.comm), fd.CheckpointFile(draft, "w", comm=mesh.comm) as file:
             file.save_mesh(mesh)
         description = {
-            **describe(problem, run.journal.identity),
+            **describe(problem, spaces, run.journal.identity),
             "element": [spaces.family, spaces.degree],
             "fields": self._kinds,
             "elements": {

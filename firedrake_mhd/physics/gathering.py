@@ -10,6 +10,7 @@ from ..discrete.nodal_fields import NodalFields
 from ..discrete.problem import DiscreteProblem
 from ..errors import SetupError
 from ..model.calculus import scalar, vector
+from ..model.declaration import acceleration
 from ..model.fields import at_fields, at_time
 from ..model.gas import IsothermalGas
 from ..model.primitive import tracer_expressions
@@ -38,12 +39,14 @@ def ohm_terms(problem: DiscreteProblem) -> dict[str, Any]:
 
 
 def follow_drivers(problem: DiscreteProblem, state: State) -> None:
-    """Have the steps follow the boundaries and Ohm's law. Terms on the gas ask for themselves."""
+    """Have the steps follow the boundaries, gravity and Ohm's law. Other terms ask themselves."""
     boundary, view = problem.boundary, state.view
     for live in boundary.live_states:
         state.drivers += live.drivers
     fields = NodalFields(problem.cells, view.magnetic_field, tracers=state.tracers)
     s = fields.s
+    if problem.nodal_gravity is not None:
+        state.follow("gravity", fields, acceleration(problem, s) or [])
     vars(s)["normal"] = ufl.as_vector([0.48, 0.6, 0.64])  # Any shows how E changes in time.
     for name, term in ohm_terms(problem).items():
         title = f"the term {name!r}"

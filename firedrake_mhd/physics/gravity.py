@@ -19,8 +19,8 @@ class Gravity:
     """The problem's acceleration."""
 
     def bind(self, problem: DiscreteProblem, state: State) -> Process:
-        """An exact kick, unless the acceleration changes with the time or with the solution."""
-        if problem.steady_gravity is None:
+        """An exact kick, unless the acceleration changes with the solution."""
+        if problem.nodal_gravity is None:
             weight = functools.partial(_weight, problem)
             return Source(force=weight, name="gravity").bind(problem, state)
         return _Kick(problem)
@@ -38,7 +38,8 @@ class _Kick:
         return math.inf
 
     def advance(self, state: State, time: float, dt: float) -> None:
-        assert self._problem.steady_gravity is not None
-        change = dt * self._problem.steady_gravity.values
+        assert self._problem.nodal_gravity is not None
+        self._problem.nodal_gravity.move_to(time + dt / 2)
+        change = dt * self._problem.nodal_gravity.values
         self._problem.boundary.constrain(change)
         accelerate(state.conserved.dat.data, change)

@@ -19,6 +19,7 @@ from ..settings import StepLimits
 from ..state import Snapshot, State
 from .balance import Balance, Unbalanced
 from .clock import Clock, Limit
+from .spin_up import SpinUp
 from .surroundings.following import Following
 from .waves import Motion, WaveControl
 
@@ -58,7 +59,9 @@ class StrangSplitting:
         terms: Sequence[BoundTerm] = (),
         bath: Bath | None = None,
         surroundings: Following | None = None,
+        spin_up: SpinUp | None = None,
     ) -> None:
+        self._spin_up = spin_up
         self._surroundings = surroundings
         self._outside = surroundings if terms else None  # Those that have terms to follow.
         self._terms = terms
@@ -97,6 +100,9 @@ class StrangSplitting:
     def _step(self, until: float) -> float:
         clock = self.clock
         self.state.time = clock.time
+        start = clock.time
+        if self._spin_up:
+            self._spin_up.follow(start)
         stable, dt, limit = self._proposal(until)
         self._snapshot.take()
         if self._balance:
@@ -150,6 +156,8 @@ class StrangSplitting:
             self._balance.accept()
         if self._surroundings:
             self._surroundings.accept(dt)
+        if self._spin_up:
+            self._spin_up.accept(start, clock.time)
         return dt
 
     def _proposal(self, until: float) -> tuple[float, float, Limit]:

@@ -1,5 +1,5 @@
 /* Gravity and declared equilibria: the part of a pair's jumps that is balanced, and so is not
-   dissipated, and the force that balances it. layouts.py has the columns of a->load. */
+   dissipated, and the weight that it bears. layouts.py has the columns of a->load. */
 #if BALANCE
 
 INLINE real clamp(real x, real lowest, real highest) { return vmin(vmax(x, lowest), highest); }
@@ -30,7 +30,13 @@ INLINE Jumps balanced_jumps(long b, Data a, const real *i, const real *j) {
   } else {
     /* With this mean of the density, the jump is exact for every polytrope through both nodes. */
     const real density = log_mean(i[P], j[P]) / log_mean(i[P] / i[RHO], j[P] / j[RHO]);
-    jumps.weight = density * ((real *)a->jumps)[b];
+    real fall = ((real *)a->jumps)[b];
+#if SWIRL
+    const real *radii = (real *)a->radii + 2 * b;
+    fall += 0.5 * (radii[1] - radii[0]) * (outward_pull(a, i[V + 2], ratio(splat(1), radii[0])) +
+                                           outward_pull(a, j[V + 2], ratio(splat(1), radii[1])));
+#endif
+    jumps.weight = density * fall;
     jumps.pressure = present_part(jumps.weight, i[P], j[P]);
     /* Any profile of entropy can rest. One much steeper than the pressure's is a contact. */
     const real per_pressure = 2 * density / (i[P] + j[P]), adiabatic = per_pressure * (1 / a->gamma);
@@ -65,6 +71,57 @@ INLINE void add_load(Data a, const int *nodes, real weight, real jump, const rea
   add_records(a->load, nodes, &sums, same);
 }
 
+INLINE void add_coriolis(Data a, real mass, const real *velocity, real *force) {
+  if (ROTATING) EACH(k, COMPONENTS) {
+    const int next = (k + 1) % 3, last = (k + 2) % 3;
+    if (next < COMPONENTS) force[k] += 2 * a->spin[last] * mass * velocity[next];
+    if (last < COMPONENTS) force[k] -= 2 * a->spin[next] * mass * velocity[last];
+  }
+}
+
+/* Galerkin's fluxes turn a node's gas with its neighbours' momentum. Where that inertia bears the
+   weight, gravity has to be Galerkin's too. In a thin disc, any difference is a buoyancy far beyond
+   the pressure. This is what the mass matrix adds to the nodes' own force and power. */
+INLINE void spread_weight(long b, Data a, const real *i, const real *j) {
+  WEIGHTS gain[RECORD] = {1, 1, 1, 1, 1}, loss[RECORD] = {-1, -1, -1, -1, -1};
+  const int *first = a->pairs + 2 * b * LANES, *second = first + LANES;
+  real on_i[RECORD], on_j[RECORD], flux[RECORD] = {0};
+  gather_records(a->pull, first, on_i);
+  gather_records(a->pull, second, on_j);
+  add_coriolis(a, splat(1), i + V, on_i);
+  add_coriolis(a, splat(1), j + V, on_j);
+  const real mass = ((real *)a->pair_mass)[b] * vmin(on_i[ORBITING], on_j[ORBITING]);
+  EACH(k, COMPONENTS) flux[1 + k] = mass * (j[RHO] * on_j[k] - i[RHO] * on_i[k]);
+  flux[ENERGY] = mass * (j[RHO] * dot(on_j, j + V, COMPONENTS) - i[RHO] * dot(on_i, i + V, COMPONENTS));
+  const Records sums = as_records(flux);
+  add_records(a->rate, first, &sums, gain);
+  add_records(a->rate, second, &sums, loss);
+}
+
+/* Takes as much of a->shears as the pair has out of U_j - U_i. */
+INLINE void remove_shear(long b, Data a, const real *i, const real *j, real *difference) {
+  const real *shear = (real *)a->shears + b * COMPONENTS;
+  real jump[COMPONENTS], mean[COMPONENTS];
+  EACH(k, COMPONENTS) jump[k] = j[V + k] - i[V + k], mean[k] = 0.5 * (i[V + k] + j[V + k]);
+  const real size = vsqrt(dot(shear, shear, COMPONENTS)), present = positive(ratio(dot(jump, shear, COMPONENTS), size));
+  const real allowance = JUMP_ALLOWANCE * vsqrt(vmin(i[P] / i[RHO], j[P] / j[RHO]));
+  const real share = vmin(splat(1), ratio(present + vmin(present, allowance), size));
+  const real density = share * 2 * i[RHO] * j[RHO] / (i[RHO] + j[RHO]);
+  EACH(k, COMPONENTS) difference[1 + k] -= density * shear[k];
+  difference[ENERGY] -= density * dot(mean, shear, COMPONENTS);
+}
+
+/* The faster of a pair's flows through c_ij, beyond those of the declared equilibrium. */
+INLINE real flow_through(long b, Data a, const real *i, const real *j, const real *direction) {
+  real first = dot(i + V, direction, DIMENSION), second = dot(j + V, direction, DIMENSION);
+  if (FLOWING) {
+    const real mean = dot((real *)a->drift + b * DIMENSION, direction, DIMENSION);
+    const real half = 0.5 * dot((real *)a->shears + b * COMPONENTS, direction, DIMENSION);
+    first -= mean - half, second -= mean + half;
+  }
+  return direction[DIMENSION] * vmax(vabs(first), vabs(second));
+}
+
 /* Takes the balanced part out of U_j - U_i and p_j - p_i, and returns that part's density. */
 INLINE real remove_balanced(long b, Data a, const real *i, const real *j, const real *direction,
                             const real *reverse, real d, real *difference) {
@@ -72,19 +129,15 @@ INLINE real remove_balanced(long b, Data a, const real *i, const real *j, const 
   const real pressure = 0.5 * (i[P] + j[P]), density = 0.5 * (i[RHO] + j[RHO]);
   const real stratification = d * stratification_of(jumps.pressure / pressure, jumps.density / density);
   const int *first = a->pairs + 2 * b * LANES, *second = first + LANES;
-  real bend = splat(0);
-#if AXISYMMETRIC
-  bend = ((real *)a->bend)[b];
-#endif
+  const real bend = pair_bend(b, a);
   add_load(a, first, jumps.weight, j[P] - i[P], direction, -bend, stratification);
   if (reverse) add_load(a, second, -jumps.weight, i[P] - j[P], reverse, -bend, stratification);
   else add_load(a, second, jumps.weight, j[P] - i[P], direction, bend, stratification);
 
   /* A flow carries the stratification along. The dissipation that is left upwinds that, with the
      work of the pressure, so that neither node is drained in proportion to the other's content. */
-  real flow = direction[DIMENSION] * vmax(vabs(dot(i + V, direction, DIMENSION)), vabs(dot(j + V, direction, DIMENSION)));
-  if (reverse)
-    flow = vmax(flow, reverse[DIMENSION] * vmax(vabs(dot(i + V, reverse, DIMENSION)), vabs(dot(j + V, reverse, DIMENSION))));
+  real flow = flow_through(b, a, i, j, direction);
+  if (reverse) flow = vmax(flow, flow_through(b, a, i, j, reverse));
   const real still = a->with_balanced_jumps * positive(1 - FLOW_GAIN * a->gamma * ratio(flow, d * free_volume(a, vmax(i[RHO], j[RHO]))));
 
   /* The balanced mass moves with the pair's centre of mass, or it would drag the lighter node. */
@@ -95,28 +148,8 @@ INLINE real remove_balanced(long b, Data a, const real *i, const real *j, const 
   difference[0] -= mass;
   EACH(k, COMPONENTS) difference[1 + k] -= share * (i[RHO] * i[V + k] + j[RHO] * j[V + k]);
   difference[ENERGY] -= share * kinetic + internal * (1 / (a->gamma - 1));
+  if (a->is_sheared) remove_shear(b, a, i, j, difference);
+  if (!AXISYMMETRIC && a->is_sheared) spread_weight(b, a, i, j);
   return mass;
-}
-
-/* Gravity's force on a batch of nodes, and the one that supports the declared equilibrium. */
-INLINE void body_forces(long b, Data a, real density, const real *load, real *gravity, real *support) {
-  EACH(k, COMPONENTS) {
-    const int paired = BALANCE == HYDROSTATIC && k < DIMENSION;
-    gravity[k] = paired ? load[WEIGHT + k] : density * ((real *)a->gravity)[b * COMPONENTS + k];
-    support[k] = BALANCE == DECLARED ? ((real *)a->support)[b * COMPONENTS + k] : splat(0);
-  }
-}
-
-/* Adds the stages' share of those forces, and their power, to a node's rate. */
-INLINE void add_body_forces(long b, Data a, const real *node, const real *load, real *rate) {
-  const real staged = ((real *)a->staged)[b];
-  real gravity[COMPONENTS], support[COMPONENTS];
-  body_forces(b, a, node[RHO], load, gravity, support);
-  EACH(k, COMPONENTS) rate[1 + k] += staged * (gravity[k] + support[k]);
-  const real of_gravity = staged * dot(gravity, node + V, COMPONENTS);
-  const real of_support = staged * dot(support, node + V, COMPONENTS);
-  rate[ENERGY] += of_gravity + of_support;
-  ((real *)a->power)[OF_GRAVITY] += of_gravity;
-  ((real *)a->power)[OF_SUPPORT] += of_support;
 }
 #endif

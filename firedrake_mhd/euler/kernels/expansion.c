@@ -3,8 +3,6 @@
    So where a pair is steep in density and in pressure, and its thinner node has the higher
    entropy, that node gives heat back. */
 
-INLINE real ramp(real x) { return vmin(splat(1), positive(x)); }
-
 /* How far that applies to a batch of pairs, from 0 to 1. */
 INLINE real steep_expansion(Data a, const real *i, const real *j, const real *normal, real contrast,
                             mask first_denser) {

@@ -54,22 +54,6 @@ KERNEL(euler_step_limit_nodes) {
   note_rate(b, a, sums[VISCOSITY]);
 }
 
-/* The share of the forces that acts within the stages: all where the pressure opposes them. In
-   free fall a stage would take the kinetic energy out of the internal one, which a cold gas lacks. */
-KERNEL(euler_staged_share_nodes) {
-#if BALANCE
-  real node[RECORD], load[RECORD], force[COMPONENTS], support[COMPONENTS], net[COMPONENTS];
-  load_records(a->node, b, node);
-  load_records(a->load, b, load);
-  body_forces(b, a, node[RHO], load, force, support);
-  EACH(k, COMPONENTS) net[k] = force[k] + support[k] - load[GRADIENT + k];
-  const real share = BALANCE == DECLARED
-                         ? 2 - ratio(vsqrt(dot(net, net, COMPONENTS)), OPPOSED_SHARE * node[P] * load[AREA])
-                         : ratio(dot(force, load + GRADIENT, COMPONENTS), OPPOSED_SHARE * dot(force, force, COMPONENTS)) - 1;
-  ((real *)a->staged)[b] = clamp(share, splat(!a->with_gravity_kick), splat(1));
-#endif
-}
-
 /* How far the Galerkin scheme is from conserving entropy: the fraction of the low-order
    viscosity to keep (commutator), or the viscosity itself (the paper's). */
 INLINE real indicator(Data a, const real *node, const real *rate, const real *bounds,
@@ -116,6 +100,14 @@ INLINE void raise_for_stratification(const real *load, const real *sums, Shares 
   const real steepness = vmin(splat(1), ratio(load[STRATIFICATION], sums[VISCOSITY]));
   shares->thermal = vmax(shares->thermal, vmin(splat(1), STRATIFICATION_GAIN * steepness));
   shares->along = vmax(shares->along, steepness);
+}
+
+/* A gas that turns has such modes too: epicycles, and in orbit ones that grow at the rate g / c. */
+INLINE void raise_for_turning(long b, Data a, const real *node, const real *sums, Shares *shares) {
+  const real *gravity = (real *)a->gravity + b * COMPONENTS;
+  const real buoyant = ((real *)a->orbiting)[b] * vsqrt(dot(gravity, gravity, COMPONENTS) * node[RHO] / (a->gamma * node[P]));
+  const real share = ramp(ratio(ratio(((real *)a->turning)[b], ((real *)a->inverse_mass)[b]) + buoyant, sums[VISCOSITY]));
+  *shares = (Shares){vmax(shares->thermal, share), vmax(shares->along, share), vmax(shares->across, share)};
 }
 #endif
 
@@ -166,6 +158,7 @@ KERNEL(euler_low_order_nodes) {
   if (SCHEME == COMMUTATOR && a->with_acoustic_dissipation) raise_for_sound(a, node, rate, sums, neighbours == 0, &shares);
 #if BALANCE
   if (a->with_stratified_dissipation) raise_for_stratification(load, sums, &shares);
+  if (a->with_stratified_dissipation && a->is_sheared) raise_for_turning(b, a, node, sums, &shares);
 #endif
   add_dissipation(a, node, sums, shares, rate);
   EACH(k, UNKNOWNS) rate[k] *= inverse_mass;
@@ -185,10 +178,11 @@ KERNEL(euler_finish_nodes) {
   real u[UNKNOWNS], start[UNKNOWNS], sums[RECORD];
   load_rows(a->start, b, UNKNOWNS, start);
   load_records(a->exchange, b, sums);
-  EACH(k, UNKNOWNS) {
-    const real advanced = ((real *)a->stage)[b * UNKNOWNS + k] + sums[k] * ((real *)a->inverse_mass)[b];
-    u[k] = a->weight == 1 ? advanced : start[k] + a->weight * (advanced - start[k]);
-  }
+  EACH(k, UNKNOWNS) u[k] = ((real *)a->stage)[b * UNKNOWNS + k] + sums[k] * ((real *)a->inverse_mass)[b];
+#if SWIRL
+  if (SCHEME != FIRST_ORDER) keep_angular_momentum(b, a, sums, u);
+#endif
+  if (a->weight != 1) EACH(k, UNKNOWNS) u[k] = start[k] + a->weight * (u[k] - start[k]);
   store_rows(a->stage, b, UNKNOWNS, u);
   prepare(b, a, u, ((real *)a->neighbours)[b]);
 }

@@ -95,7 +95,7 @@ KERNEL(euler_low_order_pairs) {
 /* Sums l_ij A_ij, the limited difference between the high-order and the low-order scheme. */
 KERNEL(euler_limited_pairs) {
   WEIGHTS plus[RECORD] = {1, 1, 1, 1, 1, 1, 1, 1};
-  WEIGHTS minus[RECORD] = {-1, -1, -1, -1, -1, -1, -1, -1};
+  WEIGHTS minus[RECORD] = {-1, -1, -1, -1, -1, 1, 1, -1};
   const int *first = a->pairs + 2 * b * LANES, *second = first + LANES;
   real difference[UNKNOWNS], rate_i[RECORD], rate_j[RECORD];
 #if BALANCE
@@ -125,11 +125,21 @@ KERNEL(euler_limited_pairs) {
   real bounds_i[RECORD], bounds_j[RECORD];
   gather_records(a->bounds, first, bounds_i);
   gather_records(a->bounds, second, bounds_j);
+#if SWIRL
+  /* With this, a rigid rotation that spins up stays rigid beside the axis. */
+  const real flare = pair_flare(b, a), twist = 0.5 * a->tau * mass * flare * (rate_i[3] + rate_j[3]);
+  flux[3] += twist;
+  flux[ENERGY] += twist * 0.5 * (bounds_i[V + 2] + bounds_j[V + 2]);
+#endif
   const real heat = returned_heat(b, a, bounds_i, bounds_j, reach_i, reach_j);
   const real fraction = vmin(largest_fraction(bounds_i, rate_i[CURVATURE], reach_i, flux),
                              largest_fraction(bounds_j, rate_j[CURVATURE], -reach_j, flux));
   EACH(k, UNKNOWNS) flux[k] *= fraction;
   flux[ENERGY] += heat;
+#if SWIRL
+  flux[TORQUE] = flare * (a->tau * low * difference[3] + flux[3]);
+  flux[SHIFTED_MASS] = flare * (a->tau * low * difference[0] + flux[0]);
+#endif
 #if TRACERS
   ((real *)a->carried)[b] = a->weight * (((real *)a->carried)[b] + a->tau * ((real *)a->low_flux)[b] + flux[0]);
 #endif

@@ -14,12 +14,16 @@ enum { INDICATOR = 5, REACH, CURVATURE };
 /* a->exchange: sum d_ij (U_j - U_i), sum d_ij, sum |v_j - v_i| |c_ij|, and
    sum d_ij (p_j - p_i). Later, the sum of the limited A_ij. */
 enum { VISCOSITY = 5, STRAIN, PRESSURE };
+/* With those, the sums of the pairs' fluxes of swirl and of mass, times their flare. */
+enum { TORQUE = 5, SHIFTED_MASS };
 
 /* a->bounds, as minima over pairs. */
 enum { RHO_MIN, MINUS_RHO_MAX, ENTROPY_MIN, MINUS_ENTROPY_MAX, MINUS_SHEAR };
 /* a->bounds, after the low-order update: its density and velocity, how far density may fall and
    rise, how far internal energy may fall, and the slope of the isentrope that bounds it. */
 enum { ROOM_BELOW = 4, ROOM_ABOVE, SLACK, SLOPE };
+
+INLINE real ramp(real x) { return vmin(splat(1), positive(x)); }
 
 INLINE real entropy_range(const real *bounds) { return -bounds[MINUS_ENTROPY_MAX] - bounds[ENTROPY_MIN]; }
 

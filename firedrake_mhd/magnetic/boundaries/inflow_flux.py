@@ -102,23 +102,7 @@ class InflowFlux:
         self._target, size = self._flux(time + dt)
         gained = self._target - self._reached
         self._settled = None if self._comm.allreduce(gained.any()) else state.field
-        velocity, field = self._at_points(time + dt / 2)
-        stated = row_dots(velocity, trace.normals)[:, None] * field
-        stated -= row_dots(field, trace.normals)[:, None] * velocity
-        stated *= trace.weights
-
-        load = product(self._slopes, stated.ravel(), transposed=True)
-        load += product(self._values, gained / dt, transposed=True)
-        potential = np.zeros_like(load)
-        if dt * self._sums(load)[0] > 1e-13 * size:
-            self._solve(load, potential)
-        self.potential.dat.data[self._inner] = potential
-        correction = trace.weights * product(self._slopes, potential).reshape(-1, 3)
-        self.electric = stated - correction
-        products = np.linalg.norm(velocity, axis=1) * np.linalg.norm(field, axis=1)
-        altered, whole = self._sums(correction, trace.weights[:, 0] * products)
-        self.altered = altered / whole if whole else 0.0
-
+        potential = self._set_electric(time + dt / 2, gained / dt, 1e-13 * size / dt)
         shifted = self._shift * trace.weights[:, 0] @ product(self._values, potential)
         self._unmet_after = self._unmet + dt * self._comm.allreduce(shifted)
         if abs(self._unmet_after) > _MISMATCH * self._largest:
@@ -127,9 +111,34 @@ class InflowFlux:
                 "flux through it, which is impossible on an inflow without a rim"
             )
 
+    def hold(self) -> None:
+        """Set the attributes as if the state stayed that of the time 0."""
+        self._set_electric(0.0, np.zeros(len(self.trace.weights)), 0.0)
+
     def accept(self) -> None:
         """The step has been taken."""
         self._reached, self._unmet = self._target, self._unmet_after
+
+    def _set_electric(self, time: float, gaining: np.ndarray, negligible: float) -> np.ndarray:
+        """For a rate of the weighted flux at the points. Returns φ at the inner nodes."""
+        trace = self.trace
+        velocity, field = self._at_points(time)
+        stated = row_dots(velocity, trace.normals)[:, None] * field
+        stated -= row_dots(field, trace.normals)[:, None] * velocity
+        stated *= trace.weights
+
+        load = product(self._slopes, stated.ravel(), transposed=True)
+        load += product(self._values, gaining, transposed=True)
+        potential = np.zeros_like(load)
+        if self._sums(load)[0] > negligible:
+            self._solve(load, potential)
+        self.potential.dat.data[self._inner] = potential
+        correction = trace.weights * product(self._slopes, potential).reshape(-1, 3)
+        self.electric = stated - correction
+        products = np.linalg.norm(velocity, axis=1) * np.linalg.norm(field, axis=1)
+        altered, whole = self._sums(correction, trace.weights[:, 0] * products)
+        self.altered = altered / whole if whole else 0.0
+        return potential
 
     def _at_points(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """The state's velocity and field."""

@@ -14,6 +14,7 @@ from ...compiled.parloops import Program
 from ...discrete.problem import DiscreteProblem
 from ...discrete.spaces import FieldSpaces
 from ..numbering import FieldNumbering
+from .lever import lever_weights
 from .tables import kernel_tables
 
 _MAGNETIC = Path(__file__).parents[1]
@@ -101,6 +102,7 @@ class CellLoops:
         self.smoothness = by_cell[3]
         self._geometry = self.cell_arrays(float, 1.0)
         self.point_current = self._geometry.pop("point_current")
+        self._is_sustained = problem.sustained
         self._has_equilibrium = problem.equilibrium is not None
         self.equilibrium_current = (
             zeros(*self.point_current.shape) if self._has_equilibrium else zeros(0)
@@ -137,6 +139,7 @@ class CellLoops:
             numbers={
                 "tau": 1.0,
                 "permeability": self.permeability,
+                "sustained": float(self._is_sustained),
                 "artificial_factor": 0.0,
                 **stabilisers.switches(self._active, *_STABILISERS),
                 "extent": self.cells.extent,
@@ -153,9 +156,11 @@ class CellLoops:
         jacobians /= length
         currents = (batch_count(cells.count, lanes), self.constants["CURL_POINTS"], self.curls)
         radii = cells.radii(self._points, slice(None if self.constants["POWER"] else 0))
+        lever = lever_weights(cells) if self.constants["POWER"] > 0 else np.zeros(0)
         return {
             **self._indices,
             "radius": in_batches(radii / cells.largest_radius, lanes, 1.0, dtype),
+            "lever": in_batches(lever, lanes, 0.0, dtype),
             "jacobian": in_batches(jacobians, lanes, np.eye(cells.dimension), dtype),
             "point_current": zeros(*currents, lanes, dtype=dtype),
         }

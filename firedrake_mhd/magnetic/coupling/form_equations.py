@@ -34,6 +34,7 @@ class FormEquations:
         is_strong: Whether the field is so strong that this step has a P.
         correction_share: Its nodes' shares of the correction along the edges, or None.
         middle: The midpoint velocity, as of the last :meth:`residual`.
+        departure: The same less any declared flow.
         reaction: Minus the impulse of the Lorentz force then, before Pᵀ.
     """
 
@@ -73,6 +74,7 @@ class FormEquations:
 
         self._equilibrium: EquilibriumForces | None = None
         self._equilibrium_field: np.ndarray | None = None
+        self._induction_error: np.ndarray | None = None
 
     def balance(self, equilibrium: list[fd.Function]) -> None:
         self._set_old_field(equilibrium)
@@ -81,6 +83,12 @@ class FormEquations:
         rates, _ = self._rates(np.zeros(self.rows["magnetic"].stop))
         force = -self._nodal(rates) / self.permeability
         self._equilibrium = equilibrium_forces(self._problem, self._spaces, equilibrium, force)
+        if self._problem.equilibrium_flows:
+            assert self._problem.equilibrium_gas is not None
+            flow = self._problem.equilibrium_gas[:, 1:-1].ravel()
+            _, on_facets = self._rates(np.r_[flow, np.zeros(self._numbering.owned)])
+            rates = self._assembled(self.forms.own_induction) + on_facets
+            self._induction_error = self._numbering.free * rates[self.rows["magnetic"]]
 
     @functools.cached_property
     def cross_field(self) -> AssembledCrossField:
@@ -114,7 +122,7 @@ class FormEquations:
         if data.strong is not None:
             self._share = data.strong.share
             self.cross_field.move_to(self._share, self._old_field)
-        step.old_velocities[1].dat.data_wo[:] = self._projected(data.velocity)
+        step.old_velocities[1].dat.data_wo[:] = self._as_seen(data.velocity)
 
     def residual(self, change: np.ndarray) -> np.ndarray:
         """Inertia less impulse at the nodes, without their boundary, and H's equation."""
@@ -122,7 +130,8 @@ class FormEquations:
         if self.is_strong:
             self.cross_field.move_to(self._share, self._old_field + change[magnetic] / 2)
         self.middle = self._data.velocity + self._nodal(change) / 2
-        self._seen = self._projected(self.middle)
+        self.departure = self._data.departure(self.middle)
+        self._seen = self._as_seen(self.middle)
         in_cells, self._on_facets = self._rates(np.r_[self._seen.ravel(), change[magnetic]])
         rates = in_cells + self._on_facets
         self.reaction = self._nodal(rates).copy()
@@ -135,10 +144,12 @@ class FormEquations:
         if self.correction_share is not None:
             midpoint = self._old_field + change[magnetic] / 2
             force, induction, self._equilibrium_power = self.correction.rates(
-                self.correction_share, self.middle, midpoint
+                self.correction_share, self.departure, midpoint
             )
             self._impulse += self._duration * force
             rates[magnetic] += self._data.dt * induction
+        if self._induction_error is not None:
+            rates[magnetic] -= self._data.dt * self._induction_error
         if self._law.turning is not None:
             rates[magnetic] += self._data.dt * self._law.turning_at(change[magnetic]).rate()
         rates[velocity] = -(self._impulse + self.momentum.viscous_impulse(self.middle)).ravel()
@@ -169,9 +180,15 @@ class FormEquations:
                 forces.true_force, self.middle
             )
             work -= self._duration * (power + self._equilibrium_power)
+        midpoint = self._old_field + field_change / 2
+        if forces and (flow := self._data.flow) is not None and self._induction_error is not None:
+            work += np.vdot(
+                self._impulse + self.reaction + self._duration * forces.true_force, flow
+            )
+            work += self._duration * self._induction_error @ midpoint
+            work += self.momentum.work_on_flow(change)
         entered = self.momentum.boundary_work(self._data.velocity, change, self._impulse)
         entered -= self._on_facets[velocity] @ self._seen.ravel()
-        midpoint = self._old_field + field_change / 2
         entered -= self.permeability * self._on_facets[magnetic] @ midpoint
         return Outcome(
             velocity_change=change,
@@ -225,6 +242,10 @@ class FormEquations:
 
     def _nodal(self, vector: np.ndarray) -> np.ndarray:
         return vector[self.rows["velocity"]].reshape(-1, self._spaces.components)
+
+    def _as_seen(self, velocity: np.ndarray) -> np.ndarray:
+        seen = self._projected(self._data.departure(velocity))
+        return seen if self._data.flow is None else seen + self._data.flow
 
     def _projected(self, vectors: np.ndarray, forces: bool = False) -> np.ndarray:
         if not self.is_strong:

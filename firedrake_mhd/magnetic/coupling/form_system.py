@@ -82,7 +82,7 @@ class AssembledSystem:
             project = cross_field.matrix().transpose()
             seen = cross_field.matrix()
             scale_matrix(seen, None, halves)
-            seen.axpy(1, cross_field.derivative(equations.middle))
+            seen.axpy(1, cross_field.derivative(equations.departure))
             jacobian = project @ rates @ seen
             jacobian.axpy(1, cross_field.derivative(equations.reaction, forces=True))
         else:

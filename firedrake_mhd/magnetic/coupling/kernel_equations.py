@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
 import firedrake as fd
 import numpy as np
@@ -55,6 +56,7 @@ class KernelEquations:
         self._problem, self._state = problem, state
         self._equilibrium: EquilibriumForces | None = None
         self._equilibrium_field: np.ndarray | None = None
+        self._induction_error: np.ndarray | None = None
         self._nodes, self._dofs = loops.cells.layout, loops.numbering.layout
         self._force = loops.force[: self._nodes.owned]
         self._velocity = loops.velocity[: self._nodes.owned]
@@ -73,6 +75,8 @@ class KernelEquations:
             self._equilibrium_field = loops.field[: self._dofs.owned].copy()
         loops.equilibrium_current[:] = loops.point_current
         self._equilibrium = equilibrium_forces(self._problem, spaces, equilibrium, force)
+        if self._problem.equilibrium_flows:
+            self._induction_error = self._equilibrium_induction()
 
     def begin(self, data: StepData) -> None:
         self.data = data
@@ -94,7 +98,7 @@ class KernelEquations:
         corrects = self.cross_field.correction_share is not None
         self.corrected = self._corrected_coupling if corrects else None
         if outflow is not None and self.cross_field.active:
-            self.cross_field.apply(self._velocity)
+            self._see(data.velocity, self.cross_field.apply)
             self._nodes.update(loops.velocity)
             outflow.also_upwind()
 
@@ -108,6 +112,8 @@ class KernelEquations:
         self._nodes.accumulate(self.loops.force)
         if self._equilibrium is not None:
             self._force -= self._equilibrium.force_error
+        if self.data.flow is not None:
+            self._power_on_flow = np.vdot(self._force, self.data.flow)
         if self.cross_field.active:
             self.cross_field.move_to(self._increment)
             self.cross_field.project_force(self._force)
@@ -123,11 +129,13 @@ class KernelEquations:
         np.multiply(velocity_change, 0.5, out=self._velocity)
         self._velocity += self.data.velocity
         if self.cross_field.active:
-            self.cross_field.project_velocity(self._velocity)
+            self._see(self._velocity, self.cross_field.project_velocity)
         self._nodes.update(self.loops.velocity)
         self._integrate()
         self.facets.add_induction()
         self._unload(out)
+        if self._induction_error is not None:
+            out -= self.data.dt * self.scale * self._induction_error
         if self.corrected is not None:
             velocity = self.cross_field.unprojected_velocity.T
             out += self.data.dt * self.scale * self.corrected.induction(velocity)
@@ -178,6 +186,29 @@ class KernelEquations:
     def _corrected_coupling(self) -> CorrectedCoupling:
         return CorrectedCoupling(self._state.spaces, self.cross_field, self._equilibrium_field)
 
+    def _see(self, velocity: np.ndarray, project: Callable[[np.ndarray], None]) -> None:
+        """Give the kernels P times the departure from any declared flow, and that flow."""
+        self._velocity[:] = self.data.departure(velocity)
+        project(self._velocity)
+        if self.data.flow is not None:
+            self._velocity += self.data.flow
+
+    def _equilibrium_induction(self) -> np.ndarray:
+        """The ideal curl E of the field in the kernels' arrays, with the declared flow."""
+        loops, rest = self.loops, self._problem.equilibrium_gas
+        assert rest is not None
+        loops.numbers.tau = 1.0
+        clear(loops.velocity)  # So nothing enters through the outflows from their surroundings.
+        self.facets.begin(0.0)
+        if self.facets.outflow is not None:
+            self.facets.outflow.add_force()
+        self._velocity[:] = rest[:, 1:-1]
+        self._nodes.update(loops.velocity)
+        self._integrate()
+        self.facets.add_induction()
+        self._dofs.accumulate(loops.result)
+        return loops.numbering.free * loops.result[: self._dofs.owned]
+
     def _heat(self) -> np.ndarray:
         """The Joule heat per volume at the owned nodes, for the last residual."""
         loops = self.loops
@@ -195,7 +226,11 @@ class KernelEquations:
         power += np.vdot(forces.true_force, self.data.velocity + change / 2)
         if self.corrected is not None:
             power += self.corrected.equilibrium_power()
-        return self._duration * (resistive_power - power)
+        if self.data.flow is not None and self._induction_error is not None:
+            power -= np.vdot(self._force + forces.true_force, self.data.flow) - self._power_on_flow
+            midpoint = self.loops.field[: self._dofs.owned] + self._increment / 2
+            power -= self._induction_error @ midpoint
+        return self._duration * (resistive_power - power) + self.momentum.work_on_flow(change)
 
     def _energy_entered(self, velocity_change: np.ndarray) -> float:
         """This rank's share of the energy that crossed the boundary, for the last residual."""

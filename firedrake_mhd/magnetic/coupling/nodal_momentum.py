@@ -49,7 +49,7 @@ class NodalMomentum:
     def begin(self, data: StepData, drag: np.ndarray | None) -> None:
         """Set up for a step from the old state."""
         velocity, dt = data.velocity, data.dt
-        self._velocity, self._viscosity = velocity, data.viscosity
+        self._data, self._viscosity = data, data.viscosity
         self.mass = (data.density * self._lumped_mass)[:, None]
         free = self.projections
         self._drag = np.zeros_like(free) if drag is None else dt * free @ drag[self.nodes]
@@ -70,7 +70,7 @@ class NodalMomentum:
     def change(self, force: np.ndarray, duration: float, out: np.ndarray) -> None:
         """The change of velocity over the step, from a force that acts for a time."""
         if self._viscosity is not None:
-            impulse = duration * force + self.viscous_impulse(self._velocity)
+            impulse = duration * force + self.viscous_impulse(self._data.velocity)
             impulse[self.nodes] += self.drag_impulse
             out[:] = self.response(impulse)
             return
@@ -86,12 +86,18 @@ class NodalMomentum:
 
     def viscous_impulse(self, velocity: np.ndarray) -> Any:
         """That of the implicit viscosity at a midpoint velocity, or 0."""
-        viscosity = self._viscosity
-        return 0.0 if viscosity is None else viscosity.impulse(viscosity.rough_part(velocity))
+        return 0.0 if self._viscosity is None else self._damped(self._data.departure(velocity))
+
+    def work_on_flow(self, change: np.ndarray) -> float:
+        """That of this impulse on the declared flow, which the viscosity's heat does not cover."""
+        data = self._data
+        if data.flow is None or self._viscosity is None:
+            return 0.0
+        return np.vdot(self.viscous_impulse(data.velocity + change / 2), data.flow).item()
 
     def imbalance(self, change: np.ndarray, impulse: np.ndarray) -> np.ndarray:
         """The momentum equation's residual without the old velocity's terms, so linear in both."""
-        impulse = impulse + self.viscous_impulse(change / 2)
+        impulse = impulse + self._damped(change / 2)
         residual = self.mass * change - impulse
         residual[self.nodes] = row_products(self.resistances, change[self.nodes])
         residual[self.nodes] -= row_products(self.projections, impulse[self.nodes])
@@ -104,6 +110,10 @@ class NodalMomentum:
         reaction = row_products(self.projections, impulse) - impulse
         reaction -= row_products(self._drag, self._slip + change / 2)
         return np.vdot(velocity[self.nodes] + change / 2, reaction).item()
+
+    def _damped(self, velocity: np.ndarray) -> Any:
+        viscosity = self._viscosity
+        return 0.0 if viscosity is None else viscosity.impulse(viscosity.rough_part(velocity))
 
     @functools.cached_property
     def _solve(self) -> Operator:

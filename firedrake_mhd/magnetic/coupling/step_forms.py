@@ -16,6 +16,7 @@ from .. import forms
 from ..boundaries.boundary_forms import WeakNormalField, drag_form, open_terms
 from ..boundaries.open_field import OpenField
 from ..ohms_law.electric_fields import OhmsLaw
+from .lever import Lever
 
 
 class StepForms:
@@ -27,7 +28,8 @@ class StepForms:
         inertia: The time derivatives, a form in `change`.
         in_cells, on_open_facets: All other terms, times the step: forms in `seen`.
         powers: Over μ, at the nodes: the stated and the artificial heating, the latter in smooth
-            flow, and what the artificial resistivity does against the equilibrium's current.
+            flow, and what a resistivity that spares the equilibrium's current does against it.
+        own_induction: The part of `in_cells` that is H's, without the added terms.
         drag: The outflows' force per velocity at the nodes, or None.
         change: The changes of v and H.
         seen: The midpoint velocity as the induction sees it, and again the change of H.
@@ -77,13 +79,18 @@ class StepForms:
         departure = current - curl_of(equilibrium)
         test_curl = cells.geometry.mirrored_curl(test)
         permeability = fd.Constant(problem.permeability)
-        force = forms.lorentz_force(permeability, field, current, velocity_test, dx)
-        induction = forms.induction(velocity, field, current, self.stated, test_curl, dx)
+        resisted = departure if problem.sustained else current
+        carrier, pushed = velocity, velocity_test
+        if spaces.power > 0:
+            carrier, pushed = map(Lever(cells).seen, (velocity, velocity_test))
+        force = forms.lorentz_force(permeability, field, current, pushed, dx)
+        induction = forms.induction(carrier, field, resisted, self.stated, test_curl, dx)
         induction += forms.diffusion(self.artificial, departure, test_curl, dx)
         if spaces.is_lowest_on_hexahedra and "cell_averaging" in stabilisers.active():
             one = fd.Function(cells.nodal_space).assign(1)
             force -= forms.averaged_coupling(velocity_test, field, permeability * current, one, dx)
             induction -= forms.averaged_coupling(velocity, field, test_curl, one, dx)
+        self.own_induction = self.dt * induction
         self.in_cells = self.dt * (induction + law.induction(field, test) - force)
 
         before = tuple(map(lifted, self.old_velocities))
@@ -102,7 +109,8 @@ class StepForms:
         self.drag = drag_form(problem, spaces, before[0])
 
         damped = self.artificial * ufl.dot(departure, departure)
-        powers = [self.stated * ufl.dot(current, current), damped, damped * self.smoothness]
-        powers.append(-self.artificial * ufl.dot(departure, curl_of(equilibrium)))
+        powers = [self.stated * ufl.dot(resisted, resisted), damped, damped * self.smoothness]
+        sparing = self.artificial + self.stated if problem.sustained else self.artificial
+        powers.append(-sparing * ufl.dot(departure, curl_of(equilibrium)))
         tests = fd.TestFunction(nodal_function(cells, len(powers)).function_space())
         self.powers = ufl.inner(ufl.as_vector(powers), tests) * dx

@@ -8,6 +8,8 @@ the step, and leaves the velocity's mass diagonal.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...discrete.boundary.nodes import BoundaryNodes
@@ -17,6 +19,15 @@ from ..records import StepData, StrongField
 from .hyperviscosity import POWER, Hyperviscosity
 
 _PASSES = 2  # Each explicit pass takes up to 1 of the rate times the step.
+
+
+class Damped(NamedTuple):
+    """The whole change of velocity, the heat, the inflows' work, and that on a declared flow."""
+
+    change: np.ndarray
+    heat: np.ndarray
+    entered: float
+    on_flow: float
 
 
 class VelocityDamping:
@@ -51,16 +62,17 @@ class VelocityDamping:
             return None
         return Hyperviscosity(self._roughness, masses, rest, directions)
 
-    def finish(self, data: StepData, change: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """After a solved change of velocity: the whole change, the heat, and the inflows' work."""
-        heat, entered = np.zeros(len(change)), 0.0
+    def finish(self, data: StepData, change: np.ndarray) -> Damped:
+        """After a solved change of velocity."""
+        heat, entered, on_flow = np.zeros(len(change)), 0.0, 0.0
+        start = data.departure(data.velocity)
         if data.viscosity is not None:
-            heat += data.viscosity.losses(data.viscosity.rough_part(data.velocity + change / 2))
+            heat += data.viscosity.losses(data.viscosity.rough_part(start + change / 2))
         mobility = 1 / (data.density * self._cells.lumped_mass)[:, None]
         held = self._boundary.inflow_nodes
         for _ in range(_PASSES):
             velocity = data.velocity + change
-            rough_part = self._explicit.rough_part(velocity)
+            rough_part = self._explicit.rough_part(start + change)
             impulse, losses = self._explicit.impulse(rough_part), self._explicit.losses(rough_part)
             kick = impulse * mobility
             self._boundary.constrain(kick)
@@ -73,4 +85,5 @@ class VelocityDamping:
             change = change + length * kick
             heat += length * (1 - length * overshot / (2 * taken)) * losses
             entered -= length * np.vdot(velocity[held], impulse[held]).item()
-        return change, heat, entered
+            on_flow += 0 if data.flow is None else length * np.vdot(data.flow, impulse).item()
+        return Damped(change, heat, entered, on_flow)

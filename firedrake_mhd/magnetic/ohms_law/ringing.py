@@ -17,11 +17,12 @@ _PHI = (1, 1, 1, -4, 2)  # The coefficients of W, W², ...
 
 
 def filter_ringing(
-    equations: Equations, half_step: Operator, old: np.ndarray, change: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """What to add to an old H after a scaled change, and this rank's share of its loss over μ.
+    equations: Equations, half_step: Operator, old: np.ndarray, held: np.ndarray, change: np.ndarray
+) -> tuple[np.ndarray, float, float]:
+    """What to add to an old H after a scaled change, and this rank's shares of two energies over μ.
 
-    `half_step` is the solve of diffusion.py.
+    Those are the loss of its departure from the sustained field `held`, and what it gains from
+    that field. `half_step` is the solve of diffusion.py.
     """
     filtered = np.zeros_like(change)
     load = np.empty_like(change)
@@ -31,5 +32,8 @@ def filter_ringing(
     correction = (filtered - change) / 2
     scale = equations.scale
     equations.apply_mass(correction, load)
-    start = np.divide(old, scale, out=np.zeros_like(old), where=scale > 0)
-    return scale * correction, float(-(start + change + correction / 2) @ load)
+    start, kept = (
+        np.divide(field, scale, out=np.zeros_like(old), where=scale > 0)
+        for field in (old - held, held)
+    )
+    return scale * correction, float(-(start + change + correction / 2) @ load), float(kept @ load)

@@ -14,6 +14,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 
+from ...discrete.geometry.cells import Cells
 from ...discrete.matrices import block_diagonal, product, scale_matrix, without_small_entries
 from ...discrete.nodal import nodal_function, row_dots, row_products, vertex_measure
 from ...discrete.nodal_fields import NodalFields, NodalValues
@@ -46,6 +47,10 @@ class TurningTerms:
         self.names = [name for name, e in electric.items() if _turns(ufl.diff(e, self._current))]
         if not self.names:
             return
+        if spaces.power > 0:
+            nodal.s.current_density = _at_own_radius(cells, self._current)
+            regular = {name: fields[name](nodal.s) for name in self.names}
+            electric = {n: ufl.as_vector([e[0], electric[n][1], e[2]]) for n, e in regular.items()}
         title = f"the electric field of {self.names[0]!r}"
         self._electric = NodalValues(title, nodal, [e for n in self.names for e in electric[n]])
         slopes = [
@@ -59,6 +64,9 @@ class TurningTerms:
             self._mean_matrix(cells.geometry.curl(trial), dx),
             self._mean_matrix(trial, vertex_measure(cells.mesh)),
         ]
+        if spaces.power > 0:
+            is_regular = ~np.outer(cells.is_on_axis(cells.node_radii), [True, False, True])
+            scale_matrix(self._means[1], is_regular.ravel().astype(float), None)
 
     def move_to(self, field: np.ndarray, gas: list[np.ndarray], time: float) -> None:
         """Take the middle of the step."""
@@ -140,6 +148,19 @@ class TurningTerms:
         weights = fd.assemble(fd.TestFunction(self._cells.nodal_space) * measure).dat.data_ro
         scale_matrix(matrix, 1 / weights.repeat(3), None)
         return without_small_entries(matrix, 0)
+
+
+def _at_own_radius(cells: Cells, current: fd.Function) -> Any:
+    """Beside an axis, j_r and j_θ grow with r, and a node's mean is their value further out.
+
+    E_r and E_θ need them at the node, or they would not vanish on the axis. E_z keeps the means,
+    so that the Hall term still does no work.
+    """
+    test = fd.TestFunction(cells.nodal_space)
+    moments = fd.assemble(cells.geometry.radius * test * cells.geometry.dx(4)).dat.data_ro
+    share = fd.Function(cells.nodal_space)
+    share.dat.data_wo[:] = cells.node_radii * cells.lumped_mass / moments
+    return ufl.as_vector([share * current[0], current[1], share * current[2]])
 
 
 def _turns(slope: Any) -> bool:

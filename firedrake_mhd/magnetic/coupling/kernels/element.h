@@ -195,3 +195,19 @@ INLINE void gather_nodal(Data a, long b, const number *array, int first, int cou
 INLINE void scatter_nodal(Data a, long b, number *array, int first, int count, const Vector *corners) {
   EACH(v, CORNERS) scatter_add_rows(array, corner_index(a, b, v), count, corners[v].c + first);
 }
+
+/* The velocity that the field sees, and the adjoint for its force. lever.py has a->lever. */
+INLINE void gather_velocity(Data a, long b, Vector *corners) {
+  gather_nodal(a, b, a->velocity, 0, COMPONENTS, corners);
+  if (POWER <= 0) return;
+  real added = splat(0);
+  EACH(v, CORNERS) added += ((real *)a->lever)[b * CORNERS + v] * corners[v].c[2];
+  EACH(v, CORNERS) corners[v].c[2] += added;
+}
+
+INLINE void scatter_force(Data a, long b, Vector *corners) {
+  real whole = splat(0);
+  if (POWER > 0) EACH(v, CORNERS) whole += corners[v].c[2];
+  if (POWER > 0) EACH(v, CORNERS) corners[v].c[2] += ((real *)a->lever)[b * CORNERS + v] * whole;
+  scatter_nodal(a, b, a->force, 0, COMPONENTS, corners);
+}

@@ -1,0 +1,68 @@
+"""The rotation of the frame, and the turn that its Coriolis force gives the gas."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import SetupError
+from ..model.fields import Fields
+from .boundary.nodes import BoundaryNodes
+from .nodal import row_products, widened
+from .pointwise import Pointwise, constant_values, expanded
+
+
+class Frame:
+    """The sum of some Rotations. Spins are signed for the plain cross product.
+
+    Args:
+        rotations: Each has a method `spin(s)`, with the UFL of its angular velocity.
+        boundary: The walls and inflows, which hold the gas against the turn.
+        s: Any fields.
+
+    Attributes:
+        is_staged: Whether the Euler step has taken on the Coriolis force.
+    """
+
+    def __init__(self, rotations: Sequence[Any], boundary: BoundaryNodes, s: Fields) -> None:
+        self.rotations = list(rotations)
+        self.is_staged = False
+        self._boundary = boundary
+        self._time = s.time
+        spin = sum(rotation.spin(s) for rotation in rotations)
+        self._spin = Pointwise([expanded(entry) for entry in spin])
+        # On a wall, only the rotation about its normal turns the flow, and none does in a corner.
+        free = widened(widened(boundary.wall_projections, 3).swapaxes(1, 2), 3)
+        self._about_normals = np.cross(free[:, [1, 2, 0]], free[:, [2, 0, 1]])
+        self.spin(0.0)
+
+    def spin(self, time: float) -> np.ndarray:
+        """The angular velocity at a time, with the Constants as they are now."""
+        geometry = self._boundary.cells.geometry
+        spin = np.array(self._spin(constant_values(self._spin.leaves) | {self._time: time}), float)
+        if not np.isfinite(spin).all():
+            raise SetupError(f"angular_velocity must be finite, but is {spin} at the time {time:g}")
+        if geometry.is_axisymmetric and spin[::2].any():
+            raise SetupError("an axisymmetric frame can only rotate about its axis: give a scalar")
+        if self._boundary.components == 2 and spin[:2].any():
+            raise SetupError("with two components the rotation must be about z: give vectors three")
+        return geometry.handedness * spin
+
+    def coriolis(self, velocity: np.ndarray, time: float) -> np.ndarray:
+        """The acceleration of some rows."""
+        return 2 * np.cross(widened(velocity, 3), self.spin(time))[:, : velocity.shape[1]]
+
+    def turn(self, momentum: np.ndarray, time: float, durations: Any) -> None:
+        """Turn the owned nodes' rows exactly and in place, for one duration or one each."""
+        boundary = self._boundary
+        turns = np.tile(-2 * self.spin(time), (len(momentum), 1))
+        turns[boundary.wall_nodes] = row_products(self._about_normals, turns[boundary.wall_nodes])
+        turns[boundary.inflow_nodes] = 0
+        turns *= np.reshape(durations, (-1, 1))
+        # Rodrigues' formula.
+        angles = np.linalg.norm(turns, axis=1, keepdims=True) / np.pi
+        across = np.cross(turns, widened(momentum, 3))
+        change = np.sinc(angles) * across + np.sinc(angles / 2) ** 2 / 2 * np.cross(turns, across)
+        momentum += change[:, : momentum.shape[1]]
