@@ -14,6 +14,7 @@ from tests.problems import Meddler, advanced, largest
 from verification import measures
 from verification.axisymmetry import (
     FIRST_ZERO,
+    axis_current_errors,
     d_shape,
     pinch,
     pipe,
@@ -50,7 +51,30 @@ def test_a_gas_in_an_axial_field_rests_and_totals_are_over_the_solid(shape):
 @cases("shape", PLANAR, quick=["triangle"])
 def test_waves_in_a_pipe_converge_at_second_order(shape, kind):
     errors = [wave_errors(kind, pipe(shape, n)) for n in (16, 32)]
-    assert measures.order((16, 32), errors)[:2].min() > 1.8 and errors[1][2] < 0.02
+    assert measures.order((16, 32), errors)[:2].min() > 1.8 and errors[1][2] < 0.006
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.parametrize("hall", [0, 0.1])
+@both_shapes
+def test_the_current_on_the_axis_converges(shape, hall):
+    coarse, fine = axis_current_errors(shape, (16, 32), hall)
+    assert fine < (min(0.65 * coarse, 0.15) if shape == "triangle" else min(coarse / 3, 0.02))
+
+
+@pytest.mark.parametrize("inner", [1e-3, 0.1])
+@cases("shape", PLANAR, quick=["triangle"])
+def test_conducting_walls_keep_the_toroidal_flux_however_small_the_hole(shape, inner):
+    mesh = square(shape, inner)
+    r, z = fd.SpatialCoordinate(mesh)
+    initial = REST.replace(magnetic_field=(0, 0, r * fd.cos(z) + fd.Constant(inner) / r))
+    simulation = mhd.Simulation(section(mesh, initial, resistivity=0.05))
+    degree = simulation.state.spaces.quadrature_degree
+    flux = simulation.state.magnetic_field[2] * fd.dx(degree=degree)
+    before = fd.assemble(flux)
+    simulation.run(0.5)
+    assert fd.assemble(flux) == pytest.approx(before, rel=1e-9)
 
 
 def test_signs_are_those_of_left_handed_components():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from verification.meshes import jittered
 
 D_SHAPE = Path(__file__).parent / "gmsh/d_shape.msh"
 FIRST_ZERO = 3.8317059702075125  # Of J₁.
+HEIGHTS = np.linspace(0.01, 0.99, 29)
 
 
 def pipe(shape: str, cells: int, length: float = 1, irregular: bool = False) -> Any:
@@ -64,6 +66,27 @@ def wave_errors(kind: str, mesh: Any) -> list[float]:
     near = nodal_values.at_nodes(mesh, r) < 0.1
     worst = max(nodal_values.worst_error(mesh, np.where(near, found, e), e) for found, e in values)
     return [*(nodal_values.mean_error(mesh, *pair) for pair in values), worst]
+
+
+def axis_current(shape: str, cells: int, hall: float = 0.0) -> np.ndarray:
+    """j_z along the axis in a torsional wave, over its size. Without Hall's term it is a sine."""
+    mesh = pipe(shape, cells)
+    r, z = fd.SpatialCoordinate(mesh)
+    twist = 1e-4 * r * (1 - r**2) ** 2 * fd.cos(2 * math.pi * z)
+    wave = mhd.Primitive(
+        density=1, velocity=(0, 0, -twist), pressure=1, magnetic_field=(0, 1, twist)
+    )
+    simulation = mhd.Simulation(section(mesh, wave, terms=[mhd.Hall(hall)] if hall else []))
+    simulation.run(0.25)
+    return mhd.sample(simulation, "current_z", np.outer(HEIGHTS, [0, 1])) / 2e-4
+
+
+def axis_current_errors(shape: str, sizes: tuple[int, ...], hall: float = 0.0) -> list[float]:
+    """Its largest errors. With Hall's term, they are against quadrilaterals that are finer."""
+    exact = np.sin(2 * math.pi * HEIGHTS)
+    if hall:
+        exact = axis_current("quadrilateral", 2 * sizes[-1], hall)
+    return [np.abs(axis_current(shape, cells, hall) - exact).max() for cells in sizes]
 
 
 def sedov(shape: str, cells: int) -> tuple[mhd.Simulation, np.ndarray]:
@@ -166,6 +189,13 @@ def axisymmetry() -> None:
             rows.append([kind, shape + ", irregular" * irregular, *errors[-1], *orders])
     header = ["wave", "cells", "v at 64²", "H_θ or ρ", "by the axis", *["order"] * 3]
     measures.print_table("Waves up to the axis", header, rows)
+
+    rows = []
+    for shape, hall in itertools.product(PLANAR, (0, 0.1)):
+        found = axis_current_errors(shape, sizes, hall)
+        rows.append([shape, str(hall), *found, f"{measures.order(sizes, found):.2f}"])
+    header = ["cells", "Hall's d", "16²", "32²", "64²", "order"]
+    measures.print_table("The current on the axis", header, rows)
 
     rows = []
     for shape in PLANAR:

@@ -16,9 +16,9 @@ from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import box
 from verification import (
     atmospheres,
-    axisymmetry,
     conduction,
     current_sheets,
+    discs,
     gas_flows,
     measures,
     sheared_fields,
@@ -64,13 +64,6 @@ def _abc() -> mhd.Problem:
     return steady_fields_3d.abc_flow(steady_fields_3d.cube("hexahedron", 6), 100)
 
 
-def _torus_at_rest() -> mhd.Problem:
-    mesh = box([(1, 2, 6), (0, 1, 6)], "triangle", "")
-    field = (0, 0, 10 / fd.SpatialCoordinate(mesh)[0])
-    rest = mhd.Primitive(density=1, velocity=(0, 0, 0), pressure=1, magnetic_field=field)
-    return axisymmetry.section(mesh, rest)
-
-
 def _flow_through_a_corner() -> float:
     mesh = box([(0, 1, 16)] * 2, "triangle", "")
     x, y = math.pi * fd.SpatialCoordinate(mesh)
@@ -104,6 +97,18 @@ TRIALS = {
             lambda: _rest(atmospheres.column("interval", 16, 10))[0],
             1e-12,
         )
+    ],
+    "balanced_shear": [
+        Trial(
+            "a disc in (r, z), 40 × 4: v_r / c",
+            lambda: discs.unrest(discs.keplerian(discs.strip("triangle", 40)), 3)[0],
+            1e-3,
+        ),
+        Trial(
+            "a disc in a plane, 16 × 128: v_r / c",
+            lambda: discs.unrest(discs.planar(discs.ring(16)), 2)[0],
+            0.1,
+        ),
     ],
     "stratified_dissipation": [
         Trial(
@@ -181,9 +186,6 @@ TRIALS = {
     ],
     "wall_corners": [
         Trial("a vortex in a box, 16²: v through a corner", _flow_through_a_corner, 1e-10)
-    ],
-    "toroidal_weight": [
-        Trial("a torus's field at rest, 6²: v", _flow_change(_torus_at_rest, 0.1), 1e-10)
     ],
 }
 

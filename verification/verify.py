@@ -19,6 +19,7 @@ from verification.bipole import bipoles
 from verification.conduction import conduction
 from verification.cooling import cooling
 from verification.current_sheets import current_sheets
+from verification.discs import discs
 from verification.isothermal_tubes import isothermal_tubes
 from verification.kink import kinks
 from verification.measures import print_table
@@ -33,6 +34,7 @@ from verification.stabilisers import stabiliser_gains
 from verification.steady_fields import curved_fields, twisted_cells
 from verification.steady_fields_3d import abc_flows, flutes
 from verification.tearing import tearing_modes
+from verification.tokamak import tokamaks
 from verification.tracers import tracers
 from verification.viscous_flows import viscosity
 from verification.wave_steps import long_steps, wave_steps
@@ -211,7 +213,7 @@ def main() -> None:
     tables += [added_terms, flutes, abc_flows, bipoles, kinks]
     tables += [tracers, cooling, viscosity, conduction, hall_waves, gem_challenge, isothermal_tubes]
     tables += [axisymmetry, stabiliser_gains, wave_steps, long_steps, balances]
-    tables += [open_tubes, open_boxes]
+    tables += [open_tubes, open_boxes, discs, tokamaks]
     parts = {table.__name__: table for table in tables}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))

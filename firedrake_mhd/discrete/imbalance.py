@@ -22,6 +22,7 @@ from .nodal_data import DeclaredForces
 from .problem import DiscreteProblem
 
 _TOLERANCE = 0.02  # Of the sum of the terms' sizes: what data may be off by, and draws no warning.
+_BIAS = 0.25  # The share of that which they may be off by on average.
 _WEAK = 1e-3  # In data, a force below this fraction of the pressure over the domain's size is none.
 _INTERPOLATION = 0.25  # How much of its variation over a cell a Function's values may be off.
 _ROUND_OFF = 1e-12
@@ -150,8 +151,8 @@ class _Judge:
         return np.where(self._is_plain(residual, doubt)[:, None], residual, 0), terms
 
     def _doubt(self, names: list[str], allowed: np.ndarray) -> _Doubt:
-        allowed = allowed + sum(self.means.errors[name] for name in names)
-        return _Doubt(allowed, allowed)
+        errors = sum(self.means.errors[name] for name in names)
+        return _Doubt(errors + allowed, errors + _BIAS * allowed)
 
     def _of_data(self, factors: list[str], scale: Any) -> _Doubt:
         """That of a product. Interpolation errs at first order, but on average at second."""
@@ -173,12 +174,12 @@ class _Judge:
     def _is_plain(self, residual: np.ndarray, doubt: _Doubt) -> np.ndarray:
         """Beyond the noise, or beyond the bias if that holds for the mean of any region."""
         cells, sizes = self._cells, _sizes(residual)
-        columns = np.column_stack([residual, doubt.bias + sizes / 2])
+        columns = np.column_stack([residual, doubt.bias, sizes / 2])
         columns = np.where(self.means.inside[:, None], cells.lumped_mass[:, None] * columns, 0)
         sums = np.zeros((_REGIONS**cells.dimension, columns.shape[1]))
         np.add.at(sums, _regions(cells), columns)
         sums = cells.comm.allreduce(sums)
-        is_biased = (_sizes(sums[:, :-1]) > sums[:, -1]).any()
+        is_biased = (_sizes(sums[:, :-2]) > sums[:, -2:].max(axis=1)).any()
         return sizes > (doubt.bias if is_biased else doubt.noise)
 
     def _note(self, title: str, found: np.ndarray, terms: np.ndarray) -> None:

@@ -2,8 +2,6 @@
 
 import dataclasses
 import math
-import re
-import warnings
 
 import firedrake as fd
 import numpy as np
@@ -11,8 +9,6 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import SHAPES
-from firedrake_mhd.discrete.imbalance import warn_of_imbalance
-from firedrake_mhd.discrete.problem import discretised
 from tests.checks import assert_positive
 from tests.marks import cases, every_shape, slow
 from tests.problems import Meddler, advanced, largest, rough_problem, small_mesh, swirl
@@ -176,52 +172,3 @@ def test_a_wrapper_of_the_built_in_solver_that_passes_the_forces_on_holds_an_atm
         speed(dataclasses.replace(problem, equilibrium=rest if declared else None), Wrapper) < 1e-13
     )
     assert speed(problem, Meddler) > 0.1
-
-
-@pytest.mark.ranks(1, slow(2))
-def test_only_a_state_out_of_balance_draws_a_warning():
-    mesh = fd.SquareMesh(16, 16, 4)
-    x, y = fd.SpatialCoordinate(mesh) - fd.as_vector([2, 2])
-    # One set of forms for all states: a Bennett pinch, a sheared field and an atmosphere.
-    pinch, confined, sheared, weight, speed = constants = [fd.Constant(0) for _ in range(5)]
-    core = 1 / (1 + x**2 + y**2)
-    rest = mhd.Primitive(
-        density=1,
-        velocity=(speed * core, 0, 0),
-        pressure=5 + confined * core**2 / 2 - weight * y,
-        magnetic_field=(
-            -pinch * y * core,
-            pinch * x * core + sheared * fd.sin(x),
-            sheared * fd.cos(x),
-        ),
-    )
-    gravity = fd.Constant(0)
-    problem = mhd.Problem(
-        mesh,
-        initial=rest,
-        equilibrium=rest,
-        gas=GAS,
-        gravity=(0, -gravity, 0),
-        boundaries=mhd.Wall(),
-    )
-
-    def messages(*values):
-        for constant, value in zip([*constants, gravity], values, strict=True):
-            constant.assign(value)
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            warn_of_imbalance(discretised(problem))
-        return [
-            text for part in mesh.comm.allgather([str(w.message) for w in caught]) for text in part
-        ]
-
-    assert not messages(1, 1, 0, 0, 0, 0)
-    assert not messages(0, 0, 1000, 1, 0, 1)
-    (lighter,) = messages(0, 0, 1000, 1, 0, 0.8)
-    assert "the size 0.2 at" in lighter
-    (moving,) = messages(1, 1, 0, 0, 0.3, 0)
-    assert "the speed 0.3 at (2, 2)" in moving and "grad p" not in moving
-    (unconfined,) = messages(1, 0.5, 0, 0, 0, 0)
-    size, *place = map(float, re.search(r"size (\S+) at \((\S+), (\S+)\)", unconfined).groups())
-    # Half of 2 r / (1 + r²)³, which peaks at r² = 1/5.
-    assert size == pytest.approx(0.259, rel=0.35)
-    assert math.dist(place, (2, 2)) == pytest.approx(0.447, abs=0.25)

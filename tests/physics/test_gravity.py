@@ -7,6 +7,7 @@ import pytest
 import firedrake_mhd as mhd
 from tests.problems import ROWS, advanced, each, rows_of, swirl_problem
 from verification import measures
+from verification.atmospheres import atmosphere, column
 from verification.gas import GAS
 from verification.rayleigh_taylor import layer_growth, layer_rate
 
@@ -56,3 +57,26 @@ def test_the_heavy_layer_grows_at_its_rate_unless_the_field_holds_it(cells):
     for field in (0, 0.5):
         assert layer_growth(cells, field)[0] == pytest.approx(layer_rate(field), rel=0.1)
     assert layer_growth(cells, 1.2)[1] < 1
+
+
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_gravity_that_changes_with_the_time_stays_balanced(declared):
+    def speed(swing):
+        mesh = column("interval", 32, 5)
+        rest = atmosphere(mesh, "isothermal")[0]
+        problem = mhd.Problem(
+            mesh,
+            initial=rest,
+            equilibrium=rest if declared else None,
+            gas=GAS,
+            gravity=lambda s: (-1 - fd.Constant(swing) * fd.sin(3 * s.time), 0),
+            boundaries=mhd.Wall(),
+        )
+        simulation = mhd.Simulation(problem)
+        simulation.run(1)
+        assert measures.drifts(simulation)["energy"] < 1e-12
+        return mhd.sample(simulation, "velocity_x", [[2.5]])[0]
+
+    # The walls' sound has not yet reached the middle.
+    for swing in (1e-9, 1e-2):
+        assert speed(swing) == pytest.approx(swing * (np.cos(3) - 1) / 3, rel=0.01)

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
+from tests.marks import slow
+from tests.problems import Meddler
 from verification import measures
 from verification.gas import GAS
 
@@ -49,9 +51,44 @@ def test_gas_rests_in_a_turning_bucket_and_so_does_gas_that_the_frame_turns_unde
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="the acoustic dissipation acts on it, and the order is 1.5")
 def test_gas_that_the_frame_turns_under_rests_to_second_order():
     assert measures.order((24, 48), [bucket_error(n, turns_along=False) for n in (24, 48)]) > 1.8
+
+
+def in_a_ring(mesh, spin):
+    rest = mhd.Primitive(density=1, velocity=(0, 0), pressure=1)
+    terms = [mhd.Rotation(spin)]
+    return mhd.Problem(mesh, initial=rest, gas=GAS, boundaries=mhd.Wall(), terms=terms)
+
+
+def assert_rests_outside_the_frame(simulation, spin):
+    (velocity,) = mhd.sample(simulation, "velocity", (1.5, 0))
+    assert velocity == pytest.approx([0, -1.5 * spin], abs=2e-3)
+    assert measures.drifts(simulation)["energy"] < 1e-12
+
+
+@pytest.mark.ranks(1, slow(3))
+def test_gas_stays_behind_when_the_frame_spins_up_even_across_a_restart(shared_path):
+    spin, path = fd.Constant(0), shared_path / "ring.h5"
+    first = mhd.Simulation(in_a_ring(mhd.annulus_mesh((4, 32), inner=1, outer=2), spin))
+    first.run(0.05)
+    spin.assign(0.1)
+    first.run(0.2, outputs=[mhd.Checkpoint(path)])
+    spin.assign(0.3)
+    restarted = mhd.Simulation.from_checkpoint(path, lambda mesh: in_a_ring(mesh, spin))
+    remeshed = first.remeshed(mhd.annulus_mesh((8, 64), inner=1, outer=2))
+    for simulation in (first, restarted, remeshed):
+        simulation.run(0.5)
+        assert_rests_outside_the_frame(simulation, 0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("euler", [None, Meddler(lambda *_: None)], ids=["built-in", "own"])
+def test_gas_stays_behind_a_frame_whose_spin_is_a_function_of_the_time(euler):
+    mesh = mhd.annulus_mesh((8, 64), inner=1, outer=2)
+    simulation = mhd.Simulation(in_a_ring(mesh, lambda s: fd.sin(s.time) / 2), euler=euler)
+    simulation.run(2)
+    assert_rests_outside_the_frame(simulation, math.sin(2) / 2)
 
 
 def test_a_sponge_is_exact_at_any_rate():
@@ -84,7 +121,7 @@ def test_a_sponge_absorbs_a_pulse(component):
     ("term", "message"),
     [
         (lambda: mhd.Rotation((0, 1)), "three components"),
-        (lambda: mhd.Rotation(lambda s: 1), "angular_velocity must be a number"),
+        (lambda: mhd.Rotation(lambda s: s.x[0]), "a frame rotates rigidly"),
         (lambda: mhd.Rotation(1, centrifugal=True), "cannot be periodic in x"),
         (lambda: mhd.Sponge(-1, WIND), "rate must be at least 0"),
         (
