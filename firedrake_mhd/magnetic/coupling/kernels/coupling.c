@@ -16,7 +16,7 @@ KERNEL(lorentz_force) {
     store_current(a, b, q, j);
     test_nodal(&m, q, cross(j, blended_field_at(&m, q, middle)), force);
   }
-  scatter_force(a, b, force);
+  scatter_seen_force(a, b, force);
 }
 
 /* The integral of increment . psi + tau E . curl(psi). a->velocity is the midpoint's.
@@ -27,7 +27,7 @@ KERNEL(induction_residual) {
   prefetch_cells(a, b);
   gather_field(a, b, a->field, middle);
   gather_field(a, b, a->increment, change);
-  gather_velocity(a, b, velocity);
+  gather_seen_velocity(a, b, velocity);
   EACH(n, DOFS) middle[n] += 0.5 * change[n];
   EACH_POINT(q) {
     const Map m = map_at(a, b, q);

@@ -14,7 +14,7 @@ KERNEL(lorentz_force_action) {
     const Vector f = plus(cross(j, stored_at(a->point_field, b, q)), cross(stored_current(a, b, q), h));
     test_nodal(&m, q, f, force);
   }
-  scatter_force(a, b, force);
+  scatter_seen_force(a, b, force);
 }
 
 KERNEL(induction_action) {
@@ -26,7 +26,7 @@ KERNEL(induction_action) {
   prefetch(a->point_velocity, b, POINTS * COMPONENTS, sizeof(number));
   prefetch(a->resistivity, b, 1, sizeof(number));
   gather_field(a, b, a->increment, change);
-  gather_velocity(a, b, velocity);
+  gather_seen_velocity(a, b, velocity);
   EACH_POINT(q) {
     const Map m = map_at(a, b, q);
     const Vector h = blended_field_at(&m, q, change), j = curl_at(&m, q % CURL_POINTS, change);

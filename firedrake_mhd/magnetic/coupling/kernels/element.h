@@ -197,7 +197,7 @@ INLINE void scatter_nodal(Data a, long b, number *array, int first, int count, c
 }
 
 /* The velocity that the field sees, and the adjoint for its force. lever.py has a->lever. */
-INLINE void gather_velocity(Data a, long b, Vector *corners) {
+INLINE void gather_seen_velocity(Data a, long b, Vector *corners) {
   gather_nodal(a, b, a->velocity, 0, COMPONENTS, corners);
   if (POWER <= 0) return;
   real added = splat(0);
@@ -205,7 +205,7 @@ INLINE void gather_velocity(Data a, long b, Vector *corners) {
   EACH(v, CORNERS) corners[v].c[2] += added;
 }
 
-INLINE void scatter_force(Data a, long b, Vector *corners) {
+INLINE void scatter_seen_force(Data a, long b, Vector *corners) {
   real whole = splat(0);
   if (POWER > 0) EACH(v, CORNERS) whole += corners[v].c[2];
   if (POWER > 0) EACH(v, CORNERS) corners[v].c[2] += ((real *)a->lever)[b * CORNERS + v] * whole;

@@ -10,7 +10,7 @@ KERNEL(midpoint_values) {
   Vector velocity[CORNERS];
   prefetch_cells(a, b);
   gather_field(a, b, a->increment, field);
-  gather_velocity(a, b, velocity);
+  gather_seen_velocity(a, b, velocity);
   EACH_POINT(q) {
     const Map m = map_at(a, b, q);
     store_vector(a->point_field, b * POINTS + q, 0, COMPONENTS, blended_field_at(&m, q, field));
