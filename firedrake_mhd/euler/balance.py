@@ -5,12 +5,15 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 
+import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
+from .. import stabilisers
 from ..compiled.batches import RECORD, in_batches, zeros
 from ..discrete.nodal import accelerate, row_dots
 from ..discrete.problem import DiscreteProblem
+from ..model.primitive import field_expressions
 from .graph import Graph, curvatures
 from .layouts import Power, Pull
 
@@ -24,13 +27,16 @@ class Balance:
     Args:
         problem, graph: The nodes and their pairs.
         has_forces: Whether to apply the problem's. Else it balances only a swirl.
+        active: The stabilisers that are on.
 
     Attributes:
         arrays: What the kernels need.
         gravity, frame, rest: The problem's gravity, frame and equilibrium, or None.
     """
 
-    def __init__(self, problem: DiscreteProblem, graph: Graph, has_forces: bool) -> None:
+    def __init__(
+        self, problem: DiscreteProblem, graph: Graph, has_forces: bool, active: frozenset[str]
+    ) -> None:
         self._problem = problem
         self._graph = graph
         self.gravity = problem.nodal_gravity if has_forces else None
@@ -42,7 +48,7 @@ class Balance:
             "load": zeros(graph.rows, RECORD),
             "pull": zeros(graph.rows, RECORD),
             "slopes": zeros(graph.rows, RECORD),
-            "jumps": zeros(pairs, 1 if rest is None else 2, lanes),
+            "jumps": zeros(pairs, 1 if rest is None else 3, lanes),
             "shears": zeros(pairs, count, lanes),
             "departure": zeros(pairs, count + 2, lanes),
             "gravity": zeros(nodes, count, lanes),
@@ -52,7 +58,7 @@ class Balance:
             "orbiting": zeros(nodes * lanes),
             "spin": zeros(3),
             "power": zeros(len(Power), lanes),
-            "edges": graph.edges if rest is None else zeros(0),
+            "edges": graph.edges,
             **dict.fromkeys(("drift", "rest"), zeros(0)),
         }
         if cells.geometry.is_axisymmetric:
@@ -66,7 +72,7 @@ class Balance:
         self._revision = -1
         self.move_to(0.0)
         if rest is not None:
-            self._take_jumps(rest)
+            self._take_jumps(rest, "hyperviscosity" in active)
 
     def move_to(self, time: float) -> bool:
         """Read gravity and the frame's spin at a time. Returns whether they have changed."""
@@ -163,12 +169,37 @@ class Balance:
         pull[:, Pull.ORBITING] = self.rest is not None
         self._graph.layout.update(pull)
 
-    def _take_jumps(self, rest: np.ndarray) -> None:
+    def _take_jumps(self, rest: np.ndarray, is_damped: bool) -> None:
         first, second = self._graph.at_ends(rest)
-        self.arrays["jumps"][: len(first)] = (second - first)[:, [0, -1]]
+        jumps = self.arrays["jumps"][: len(first)]
+        jumps[:] = (second - first)[:, [0, -1, -1]]
+        # Where the field is strong, its hyperviscosity damps the modes of what it confines.
+        problem = self._problem
+        weight = (rest[:, :1] * problem.declared.pull)[:, : problem.cells.dimension]
+        ends = self._graph.at_ends(np.column_stack([is_damped * _strong_share(problem), weight]))
+        weights = (ends[:, :, 1:].mean(axis=0) * self._graph.edges).sum(axis=1)
+        jumps[:, 2] += ends[:, :, 0].min(axis=0) * (weights - jumps[:, 2])
         if self._problem.equilibrium_flows:
             self.arrays["shears"][: len(first)] = (second - first)[:, 1:-1]
             mean = (first + second)[:, 1 : 1 + self._problem.cells.dimension] / 2
             self.arrays["drift"] = zeros(*mean.shape)
             self.arrays["drift"][:] = mean
             self.arrays["rest"] = in_batches(rest[:, [0, -1]], self._graph.lanes, 1)
+
+
+def _strong_share(problem: DiscreteProblem) -> np.ndarray:
+    """How far the equilibrium's field is strong at each node, as the magnetic step judges it."""
+    cells, rest = problem.cells, problem.equilibrium_gas
+    assert problem.equilibrium is not None and rest is not None
+    field = field_expressions(problem.equilibrium, problem.permeability, cells.geometry)
+    squared = sum(component**2 for component in field[: cells.dimension])
+    if cells.dimension == 1 or squared == 0:
+        return np.zeros(len(rest))
+    integrals = fd.assemble(squared * fd.TestFunction(cells.nodal_space) * cells.geometry.dx(2))
+    alfven = np.sqrt(
+        problem.permeability * integrals.dat.data_ro / (cells.lumped_mass * rest[:, 0])
+    )
+    signal = problem.gas.sound_speed(rest[:, 0], rest[:, -1]) + np.linalg.norm(
+        rest[:, 1:-1], axis=1
+    )
+    return np.clip(alfven / (stabilisers.NUMBERS["STRONG_FIELD"] * signal) - 1, 0, 1)

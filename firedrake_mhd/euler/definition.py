@@ -1,7 +1,7 @@
 """The default Euler step in plain NumPy, one function a stabiliser. Tests hold the kernels to it.
 
-It is there to be read: one rank, a periodic mesh, an ideal gas, no near vacuum, no turning frame
-and no declared flow. An array over
+It is there to be read: one rank, a periodic mesh, an ideal gas, no near vacuum, no turning frame,
+and no flow or strong field in an equilibrium. An array over
 pairs has a row for (i, j) and another for (j, i). The manual has the symbols.
 """
 

@@ -80,11 +80,10 @@ class Stages:
         self._is_declared = has_forces and problem.equilibrium is not None
         kind = BalanceKind.DECLARED if self._is_declared else BalanceKind.HYDROSTATIC
         flows = self._flows = self._is_declared and problem.equilibrium_flows
-        needs_edges = balanced and not self._is_declared
         graph = self._graph = Graph(
-            problem.boundary, boundary.open_nodes, boundary.open_normals, needs_edges
+            problem.boundary, boundary.open_nodes, boundary.open_normals, balanced
         )
-        balance = self._balance = Balance(problem, graph, has_forces) if balanced else None
+        balance = self._balance = Balance(problem, graph, has_forces, active) if balanced else None
         unknowns = problem.components + 2
         self._stage, self._start = zeros(graph.rows, unknowns), zeros(graph.rows, unknowns)
         self._records = {

@@ -20,13 +20,15 @@ INLINE real present_part(real balanced, real first, real second) {
   return clamp(balanced, vmin(most, splat(0)), positive(most));
 }
 
-typedef struct { real weight, pressure, density; } Jumps;
+/* `borne` is the pressure's jump, less any that a strong field holds. */
+typedef struct { real weight, pressure, borne, density; } Jumps;
 
 INLINE Jumps balanced_jumps(long b, Data a, const real *i, const real *j) {
   Jumps jumps = {0};
   if (BALANCE == DECLARED) {
-    jumps.density = ((real *)a->jumps)[2 * b];
-    jumps.pressure = present_part(((real *)a->jumps)[2 * b + 1], i[P], j[P]);
+    jumps.density = ((real *)a->jumps)[3 * b];
+    jumps.pressure = present_part(((real *)a->jumps)[3 * b + 1], i[P], j[P]);
+    jumps.borne = clamp(((real *)a->jumps)[3 * b + 2], vmin(jumps.pressure, splat(0)), positive(jumps.pressure));
   } else {
     /* With this mean of the density, the jump is exact for every polytrope through both nodes. */
     const real density = log_mean(i[P], j[P]) / log_mean(i[P] / i[RHO], j[P] / j[RHO]);
@@ -37,7 +39,7 @@ INLINE Jumps balanced_jumps(long b, Data a, const real *i, const real *j) {
                                            outward_pull(a, j[V + 2], ratio(splat(1), radii[1])));
 #endif
     jumps.weight = density * fall;
-    jumps.pressure = present_part(jumps.weight, i[P], j[P]);
+    jumps.borne = jumps.pressure = present_part(jumps.weight, i[P], j[P]);
     /* Any profile of entropy can rest. One much steeper than the pressure's is a contact. */
     const real per_pressure = 2 * density / (i[P] + j[P]), adiabatic = per_pressure * (1 / a->gamma);
     const real entropic = j[RHO] - i[RHO] - adiabatic * (j[P] - i[P]);
@@ -127,7 +129,7 @@ INLINE real remove_balanced(long b, Data a, const real *i, const real *j, const 
                             const real *reverse, real d, real *difference) {
   const Jumps jumps = balanced_jumps(b, a, i, j);
   const real pressure = 0.5 * (i[P] + j[P]), density = 0.5 * (i[RHO] + j[RHO]);
-  const real stratification = d * stratification_of(jumps.pressure / pressure, jumps.density / density);
+  const real stratification = d * stratification_of(jumps.borne / pressure, jumps.density / density);
   const int *first = a->pairs + 2 * b * LANES, *second = first + LANES;
   const real bend = pair_bend(b, a);
   add_load(a, first, jumps.weight, j[P] - i[P], direction, -bend, stratification);
