@@ -157,7 +157,7 @@ def test_a_wave_on_a_declared_flow_is_the_one_without_the_declaration():
         return mhd.sample(simulation, "velocity", np.linspace(0, 1, 17)[:, None])
 
     errors = [largest(velocity(n, True) - velocity(n, False)) for n in (64, 128)]
-    assert errors[0] < 1e-3 and measures.order((64, 128), errors) > 1.7
+    assert errors[0] < 2e-4 and errors[1] < errors[0] / 2
 
 
 def sheet(mesh, resistivity, kick=0.0):

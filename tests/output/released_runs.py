@@ -69,3 +69,18 @@ def channel(mesh):
     boundaries = {1: mhd.Inflow(wind), 2: mhd.Outflow(), (3, 4): mhd.Wall()}
     initial = wind.replace(density=0.5, velocity=(0, 0))
     return mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=boundaries)
+
+
+def twisted(mesh):
+    """On triangles, in "axis" from r = 0 and in "hollow" from r = 0.05."""
+    r, z = fd.SpatialCoordinate(mesh)
+    initial = mhd.Primitive(
+        density=1,
+        velocity=(0, 0, r * z / 2),
+        pressure=2,
+        magnetic_field=(0, 0, r),
+        vector_potential=r * (1 + fd.sin(3 * z) * r**2 / 4),
+    )
+    return mhd.Problem(
+        mesh, geometry="axisymmetric", initial=initial, gas=GAS, boundaries=mhd.Wall()
+    )

@@ -50,6 +50,36 @@ def test_checkpoints_of_format_3_and_frames_of_format_1_have_their_values(name):
 
 
 @pytest.mark.slow
+@pytest.mark.ranks(1, 3)
+@pytest.mark.parametrize("name", ["axis", "hollow"])
+def test_a_section_goes_on_in_todays_elements_with_its_nodal_values_and_budgets(name):
+    simulation = mhd.Simulation.from_checkpoint(
+        DATA / name / "checkpoint.h5", released_runs.twisted
+    )
+    check_values(simulation, name, without={"magnetic_field_theta"})
+    values = json.loads((DATA / name / "values.json").read_text())
+    found = mhd.sample(simulation, "magnetic_field_theta", values["points"])
+    *at_nodes, between = abs(found / values["magnetic_field_theta"] - 1)
+    assert max(at_nodes) < 1e-12 and between < 0.05
+    drifts = diagnostics.drifts(simulation.run(0.1))
+    assert max(drifts.values()) < 1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:kept frames.h5")
+def test_frames_with_another_toroidal_weight_open_as_they_were_and_are_kept(tmp_path):
+    folder = shutil.copytree(DATA / "hollow", tmp_path / "run")
+    simulation = mhd.Simulation.from_checkpoint(folder / "checkpoint.h5", released_runs.twisted)
+    simulation.run(0.06, outputs=[mhd.Snapshots(folder / "frames.h5")])
+    check_values(mhd.load(folder / "earlier-1/frames.h5"), "hollow")
+    found, now = (
+        mhd.sample(source, "magnetic_field", (0.4, 0.3))
+        for source in (mhd.load(folder / "frames.h5"), simulation)
+    )
+    np.testing.assert_allclose(found, now, rtol=1e-12)
+
+
+@pytest.mark.slow
 def test_old_frames_on_hexahedra_go_on_in_their_file(tmp_path):
     folder = shutil.copytree(DATA / "box", tmp_path / "run")
     simulation = mhd.Simulation.from_checkpoint(folder / "checkpoint.h5", PROBLEMS["box"])
