@@ -19,7 +19,7 @@ import numpy as np
 
 import firedrake_mhd as mhd
 
-cells = 16 if os.environ.get("MHD_QUICK") else 32
+cells = 16 if os.environ.get("MHD_QUICK") else 24
 height, sound, alfven = 0.2, 0.05, 0.0235
 mesh = mhd.box_mesh((5 * cells, cells), (1, 0), (2, height), periodic="y")
 r, z = fd.SpatialCoordinate(mesh)
@@ -27,9 +27,10 @@ r, z = fd.SpatialCoordinate(mesh)
 # %%
 # In units with :math:`GM = 1`, the angular velocity is :math:`\Omega = r^{-3/2}`. A wavenumber
 # :math:`k` along the field grows fastest where :math:`k v_A` is about :math:`\Omega`, at the rate
-# :math:`3\Omega/4`. The longest wave that fits has :math:`k v_A = 0.74`, and we seed that one.
+# :math:`3\Omega/4`. The longest wave that fits has :math:`k v_A = 0.74`, and we seed that one
+# near the inner wall, where the disc turns fastest.
 
-seed = 1e-7 * fd.sin(math.pi * (r - 1)) * fd.cos(2 * math.pi * z / height)
+seed = 1e-5 * (r - 1) * fd.exp(-10 * (r - 1)) * fd.cos(2 * math.pi * z / height)
 disc = mhd.Primitive(
     density=1, velocity=(seed, 0, r**-0.5), pressure=sound**2, magnetic_field=(0, alfven, 0)
 )
@@ -49,7 +50,7 @@ simulation = mhd.Simulation(problem)
 
 field, volume = simulation.state.magnetic_field, fd.assemble(r * fd.dx)
 stress = -field[0] * field[2] * r * fd.dx(degree=4)
-times, alphas = np.arange(1, 25), []
+times, alphas = np.arange(1, 26), []
 for time in times:
     history = simulation.run(until=time)
     alphas.append(fd.assemble(stress) / (volume * sound**2))

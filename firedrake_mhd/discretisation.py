@@ -75,7 +75,7 @@ class Discretisation:
         follow_drivers(problem, state)
         far_field = self.magnetic.open_field.far
         self._following = None if far_field is None else Following(problem, state, far_field)
-        self.spin_up = problem.frame and SpinUp(problem, problem.frame, state)
+        self.spin_up = None if problem.frame is None else SpinUp(problem, problem.frame, state)
         self.splitting = StrangSplitting(
             state,
             stepper,

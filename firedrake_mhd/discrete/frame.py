@@ -31,7 +31,7 @@ class Frame:
         self.is_staged = False
         self._boundary = boundary
         self._time = s.time
-        spin = sum(rotation.spin(s) for rotation in rotations)
+        spin: Any = sum(rotation.spin(s) for rotation in rotations)
         self._spin = Pointwise([expanded(entry) for entry in spin])
         # On a wall, only the rotation about its normal turns the flow, and none does in a corner.
         free = widened(widened(boundary.wall_projections, 3).swapaxes(1, 2), 3)

@@ -95,8 +95,9 @@ class _Judge:
     def acceleration(self) -> np.ndarray:
         """That of the plain part of the sum of the forces."""
         means = self.means
-        names = [name for name in ("push", "weight", "inertia", "coriolis") if name in means.raw]
-        gas, forces = sum(means.smooth[n] for n in names), sum(map(means.size, names))
+        names = ["push", "weight"] + ["inertia", "coriolis"] * self._problem.equilibrium_flows
+        gas = np.sum([means.smooth[name] for name in names], axis=0)
+        forces = sum(map(means.size, names))
         weak = _WEAK * means.size("pressure") / self._cells.extent * bool(self._tolerance)
         doubt = self._doubt(names, self._tolerance * forces + weak)
         doubt = doubt.plus(self._of_data(["pressure"], means.slope))

@@ -74,7 +74,8 @@ class NodalData:
             problem.permeability,
         )
         self.accelerates = gravity is not None
-        rotations = [term.frame() for term in problem.terms if has_method(term, "frame")]
+        terms: list[Any] = [*problem.terms]
+        rotations = [t.rotating_frame() for t in terms if has_method(t, "rotating_frame")]
         self.frame = Frame(rotations, self.boundary, s) if rotations else None
         if gravity is None and rotations:
             gravity = [ufl.zero()] * self.components

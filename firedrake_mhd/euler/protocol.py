@@ -15,7 +15,7 @@ class EulerStepper(Protocol):
     One that can solve an axisymmetric problem has `knows_axisymmetry = True`.
 
     Gravity is applied around it, unless it has a method `take_forces()`. That is called once, if
-    the problem has an equilibrium, or a gravity that depends on the position alone, and both are
+    the problem has an equilibrium, or a gravity that does not depend on the solution, and both are
     then the stepper's job. A wrapper of the built-in stepper passes that call on, to keep an
     atmosphere balanced.
     """

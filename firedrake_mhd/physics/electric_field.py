@@ -14,7 +14,7 @@ class ElectricField:
     """Adds -curl E to the rate of H. Its energy comes from outside, and not from the gas.
 
     Args:
-        field: E over μ, a coefficient with three components. -η j₀ sustains a current j₀.
+        field: E over μ, a coefficient with three components.
         name: Its column in the history is `NAME_work`.
     """
 

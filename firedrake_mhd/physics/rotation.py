@@ -58,7 +58,7 @@ class Rotation:
     def bind(self, problem: Problem, state: State) -> Process:
         return _Turn(self, discretised(problem), state)
 
-    def frame(self) -> Rotation:
+    def rotating_frame(self) -> Rotation:
         """Itself, so that the problem finds it inside a wrapper too."""
         return self
 

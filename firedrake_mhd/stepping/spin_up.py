@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..discrete.frame import Frame
@@ -19,7 +21,7 @@ class SpinUp:
     def __init__(self, problem: DiscreteProblem, frame: Frame, state: State) -> None:
         self._boundary, self._state = problem.boundary, state
         fields = NodalFields(problem.cells, state.view.magnetic_field)
-        velocity = sum(rotation.frame_velocity(fields.s) for rotation in frame.rotations)
+        velocity: Any = sum(rotation.frame_velocity(fields.s) for rotation in frame.rotations)
         self._values = NodalValues("angular_velocity", fields, [*velocity][: problem.components])
 
     def start(self, time: float) -> None:
