@@ -11,7 +11,7 @@ import firedrake_mhd as mhd
 from firedrake_mhd.cases.case import PLANAR
 from tests.marks import cases, every_shape, slow
 from tests.problems import advanced, largest, small_mesh
-from verification import discs, measures
+from verification import discs, measures, tokamak
 from verification.gas import GAS
 
 pytestmark = pytest.mark.filterwarnings("error:the equilibrium")
@@ -193,3 +193,11 @@ def test_the_departure_from_a_sustained_current_decays_at_the_resistive_rate():
 def test_there_is_nothing_to_sustain_without_an_equilibrium():
     with pytest.raises(mhd.SetupError, match="sustained=True keeps the current of an equilibrium"):
         dataclasses.replace(sheet(fd.PeriodicUnitIntervalMesh(8), 1), equilibrium=None)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_the_tearing_mode_of_a_sustained_tokamak_grows():
+    theory = tokamak.linear_rate()
+    assert theory == pytest.approx(0.00385, rel=0.01)
+    assert theory / 4 < tokamak.tearing_rate(24, 12) < theory

@@ -92,7 +92,7 @@ def tearing_rate(cells: int, layers: int) -> float:
 
 
 def tokamaks() -> None:
-    """The rate on three meshes."""
+    """The rate on two meshes."""
     theory = linear_rate()
     rows = [[n, m, f"{tearing_rate(n, m):.5f}", f"{theory:.5f}"] for n, m in ((24, 12), (32, 16))]
     print_table("A tearing mode", ["cells across", "along", "rate", "theory"], rows)

@@ -173,12 +173,13 @@ class Balance:
         first, second = self._graph.at_ends(rest)
         jumps = self.arrays["jumps"][: len(first)]
         jumps[:] = (second - first)[:, [0, -1, -1]]
-        # Where the field is strong, its hyperviscosity damps the modes of what it confines.
+        # A strong field's hyperviscosity damps the modes of what it confines, unless that is steep.
         problem = self._problem
         weight = (rest[:, :1] * problem.declared.pull)[:, : problem.cells.dimension]
         ends = self._graph.at_ends(np.column_stack([is_damped * _strong_share(problem), weight]))
         weights = (ends[:, :, 1:].mean(axis=0) * self._graph.edges).sum(axis=1)
-        jumps[:, 2] += ends[:, :, 0].min(axis=0) * (weights - jumps[:, 2])
+        gentle = np.minimum(first[:, -1], second[:, -1]) / np.maximum(first[:, -1], second[:, -1])
+        jumps[:, 2] += gentle * ends[:, :, 0].min(axis=0) * (weights - jumps[:, 2])
         if self._problem.equilibrium_flows:
             self.arrays["shears"][: len(first)] = (second - first)[:, 1:-1]
             mean = (first + second)[:, 1 : 1 + self._problem.cells.dimension] / 2

@@ -172,3 +172,23 @@ def test_a_wrapper_of_the_built_in_solver_that_passes_the_forces_on_holds_an_atm
         speed(dataclasses.replace(problem, equilibrium=rest if declared else None), Wrapper) < 1e-13
     )
     assert speed(problem, Meddler) > 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.parametrize(("cells", "field"), [((8, 16), 0.1), ((8, 16), 10), ((8, 16, 3), 10)])
+def test_noise_does_not_grow_on_a_steep_pressure_that_a_field_confines(cells, field):
+    count = len(cells)
+    mesh = mhd.box_mesh(cells, (0, 0, 0)[:count], (1, 2, 3)[:count], periodic="xz"[: count - 1])
+    level = fd.exp(-2 * fd.SpatialCoordinate(mesh)[1])
+    axial = fd.sqrt(fd.Constant(field) ** 2 + 2 - 2 * level)
+    rest = mhd.Primitive(
+        density=level, velocity=(0, 0, 0), pressure=level, magnetic_field=(0, 0, axial)
+    )
+    noise = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1, dim=3))
+    noise.dat.data[:] = 1e-7 * np.random.default_rng(0).normal(size=noise.dat.data.shape)
+    problem = mhd.Problem(
+        mesh, initial=rest.replace(velocity=noise), equilibrium=rest, gas=GAS, boundaries=mhd.Wall()
+    )
+    energy = mhd.Simulation(problem).run(20)["kinetic_energy"]
+    assert energy[-50:].max() < energy[0] / 2
