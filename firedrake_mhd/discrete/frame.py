@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import ufl
+from ufl.domain import extract_domains
 
 from ..errors import SetupError
+from ..model.calculus import lifted
 from ..model.fields import Fields
 from .boundary.nodes import BoundaryNodes
 from .nodal import row_products, widened
@@ -31,8 +34,8 @@ class Frame:
         self.is_staged = False
         self._boundary = boundary
         self._time = s.time
-        spin: Any = sum(rotation.spin(s) for rotation in rotations)
-        self._spin = Pointwise([expanded(entry) for entry in spin])
+        self._vector: Any = sum(rotation.spin(s) for rotation in rotations)
+        self._spin = Pointwise([expanded(entry) for entry in self._vector])
         # On a wall, only the rotation about its normal turns the flow, and none does in a corner.
         free = widened(widened(boundary.wall_projections, 3).swapaxes(1, 2), 3)
         self._about_normals = np.cross(free[:, [1, 2, 0]], free[:, [2, 0, 1]])
@@ -49,6 +52,10 @@ class Frame:
         if self._boundary.components == 2 and spin[:2].any():
             raise SetupError("with two components the rotation must be about z: give vectors three")
         return geometry.handedness * spin
+
+    def has_tides(self, gravity: Sequence[Any]) -> bool:
+        """Whether some components of gravity have a part across the axis that is not uniform."""
+        return any(extract_domains(expanded(e)) for e in ufl.cross(lifted(gravity), self._vector))
 
     def coriolis(self, velocity: np.ndarray, time: float) -> np.ndarray:
         """The acceleration of some rows."""

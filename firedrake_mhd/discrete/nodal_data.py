@@ -52,8 +52,9 @@ class NodalData:
         equilibrium_flows: Whether that has any velocity.
         declared: The forces that it was declared under.
         frame: The rotation of the frame, or None.
+        orbital_frame: The same if its Coriolis force can be part of an orbit or of a declared flow.
         accelerates: Whether there is any gravity.
-        nodal_gravity: None if there is none and no frame, or if it depends on the solution.
+        nodal_gravity: None if there is none and no orbital frame, or if it depends on the solution.
     """
 
     def __init__(self, problem: Declaration, cells: Cells, facets: BoundaryFacets) -> None:
@@ -77,13 +78,15 @@ class NodalData:
         terms: list[Any] = [*problem.terms]
         rotations = [t.rotating_frame() for t in terms if has_method(t, "rotating_frame")]
         self.frame = Frame(rotations, self.boundary, s) if rotations else None
-        if gravity is None and rotations:
-            gravity = [ufl.zero()] * self.components
-        self.nodal_gravity = _nodal_gravity(problem, cells, gravity, s.time)
         rest = self.equilibrium_gas = _equilibrium_gas(problem, self.boundary)
         self.equilibrium_flows = rest is not None and bool(
             cells.comm.allreduce(rest[:, 1:-1].any())
         )
+        is_orbital = self.frame and (self.equilibrium_flows or self.frame.has_tides(gravity or []))
+        self.orbital_frame = self.frame if is_orbital else None
+        if gravity is None and is_orbital:
+            gravity = [ufl.zero()] * self.components
+        self.nodal_gravity = _nodal_gravity(problem, cells, gravity, s.time)
 
     @functools.cached_property
     def declared(self) -> DeclaredForces:

@@ -40,7 +40,7 @@ class Balance:
         self._problem = problem
         self._graph = graph
         self.gravity = problem.nodal_gravity if has_forces else None
-        self.frame = problem.frame if has_forces else None
+        self.frame = problem.orbital_frame if has_forces else None
         rest = self.rest = problem.equilibrium_gas if has_forces else None
         cells, count = problem.cells, problem.components
         nodes, pairs, lanes = len(graph.node_batches), len(graph.pair_batches), graph.lanes

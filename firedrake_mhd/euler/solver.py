@@ -68,8 +68,8 @@ class _Stepper:
     def take_forces(self) -> None:
         problem = self._problem
         self._has_forces, self._stages = True, None
-        if problem.frame is not None:
-            problem.frame.is_staged = True
+        if problem.orbital_frame is not None:
+            problem.orbital_frame.is_staged = True
             self._swirls = self._is_section
         if not self._is_section:
             self._stages = self._build(has_forces=True, swirls=False)

@@ -66,7 +66,7 @@ def damped_noise(mesh, field, **keywords):
     velocity = random.normal(size=(len(density.dat.data), 3))
     parts.problem.boundary.constrain(velocity)
     data = dataclasses.replace(parts.magnetic._begin(0.0, 1.0), velocity=velocity)
-    change, heat, _ = parts.magnetic._damping.finish(data, 0 * velocity)
+    change, heat, *_ = parts.magnetic._damping.finish(data, 0 * velocity)
     mass = (data.density * parts.problem.cells.lumped_mass)[:, None]
     lost = -mesh.comm.allreduce(np.vdot(mass * change, velocity + change / 2))
     assert heat.min(initial=0) >= 0 and mesh.comm.allreduce(heat.sum()) == pytest.approx(

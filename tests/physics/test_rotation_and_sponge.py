@@ -30,6 +30,18 @@ def test_a_wind_turns_on_inertial_circles(spin, velocity):
     assert np.ptp(history["kinetic_energy"]) < 1e-13
 
 
+@pytest.mark.parametrize("force", [0, 12], ids=["inertial", "geostrophic"])
+def test_a_wind_between_outflows_turns_as_it_does_without_them(force):
+    terms = [mhd.Rotation(3, centrifugal=False), mhd.Source(force=(0, fd.Constant(force), 0))]
+    problem = mhd.Problem(
+        fd.UnitIntervalMesh(32), initial=WIND, gas=GAS, boundaries=mhd.Outflow(), terms=terms
+    )
+    simulation = mhd.Simulation(problem)
+    simulation.run(13 * math.pi / 12)
+    velocity = (1, 0, 0) if force else (0, -1, 0)
+    np.testing.assert_allclose(simulation.state.velocity.dat.data_ro, [velocity] * 33, atol=2e-4)
+
+
 def bucket_error(cells, turns_along):
     mesh = mhd.cylinder_mesh(cells, 1)
     x, y = fd.SpatialCoordinate(mesh)
