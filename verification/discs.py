@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 from typing import Any
@@ -64,6 +65,14 @@ def planar(mesh: Any, declared: bool = False, spin: float = 0.0) -> mhd.Problem:
         boundaries=mhd.Wall(),
         terms=[mhd.Rotation(spin)] if spin else [],
     )
+
+
+def stirred(problem: mhd.Problem, mach: float) -> mhd.Problem:
+    """With random velocities at the nodes."""
+    velocity = fd.as_vector(problem.initial.velocity)
+    noise = fd.Function(fd.VectorFunctionSpace(problem.mesh, "CG", 1, dim=len(velocity)))
+    noise.dat.data[:] = mach * SOUND * np.random.default_rng(0).uniform(-1, 1, noise.dat.data.shape)
+    return dataclasses.replace(problem, initial=problem.initial.replace(velocity=velocity + noise))
 
 
 def ring(cells: int) -> Any:

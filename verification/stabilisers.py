@@ -100,14 +100,16 @@ TRIALS = {
     ],
     "balanced_shear": [
         Trial(
-            "a disc in (r, z), 40 × 4: v_r / c",
-            lambda: discs.unrest(discs.keplerian(discs.strip("triangle", 40)), 3)[0],
+            "a stirred disc in (r, z), 40 × 4: heat",
+            lambda: discs.unrest(
+                discs.stirred(discs.keplerian(discs.strip("triangle", 40)), 0.01), 10
+            )[1],
             1e-3,
         ),
         Trial(
-            "a disc in a plane, 16 × 128: v_r / c",
-            lambda: discs.unrest(discs.planar(discs.ring(16)), 2)[0],
-            0.1,
+            "a disc in a plane, 16 × 128: heat",
+            lambda: discs.unrest(discs.planar(discs.ring(16)), 2)[1],
+            0.01,
         ),
     ],
     "stratified_dissipation": [

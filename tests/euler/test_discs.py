@@ -23,6 +23,15 @@ def test_a_thin_disc_stays_put(shape, max_dt):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.parametrize("declared", [False, True])
+def test_noise_does_not_grow_on_a_disc(declared):
+    for problem in (keplerian(strip("triangle", 40, True), declared), planar(ring(16), declared)):
+        quiet = unrest(problem, 10)[0]
+        assert unrest(discs.stirred(problem, 1e-3), 10)[0] < quiet + 3e-3
+
+
+@pytest.mark.slow
 @pytest.mark.ranks(1, 3)
 def test_a_thin_disc_stays_put_in_a_turning_frame():
     assert max(unrest(keplerian(strip("triangle"), spin=0.6), 2)) < 1e-3
