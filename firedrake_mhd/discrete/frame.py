@@ -13,7 +13,7 @@ from ..errors import SetupError
 from ..model.calculus import lifted
 from ..model.fields import Fields
 from .boundary.nodes import BoundaryNodes
-from .nodal import row_products, widened
+from .nodal import widened
 from .pointwise import Pointwise, constant_values, expanded
 
 
@@ -63,13 +63,20 @@ class Frame:
 
     def turn(self, momentum: np.ndarray, time: float, durations: Any) -> None:
         """Turn the owned nodes' rows exactly and in place, for one duration or one each."""
-        boundary = self._boundary
-        turns = np.tile(-2 * self.spin(time), (len(momentum), 1))
-        turns[boundary.wall_nodes] = row_products(self._about_normals, turns[boundary.wall_nodes])
-        turns[boundary.inflow_nodes] = 0
-        turns *= np.reshape(durations, (-1, 1))
-        # Rodrigues' formula.
-        angles = np.linalg.norm(turns, axis=1, keepdims=True) / np.pi
-        across = np.cross(turns, widened(momentum, 3))
-        change = np.sinc(angles) * across + np.sinc(angles / 2) ** 2 / 2 * np.cross(turns, across)
-        momentum += change[:, : momentum.shape[1]]
+        walls, inflows = self._boundary.wall_nodes, self._boundary.inflow_nodes
+        on_walls, on_inflows, rate = momentum[walls], momentum[inflows], -2 * self.spin(time)
+        if np.ndim(durations):
+            momentum[:] = _turned(momentum, np.outer(durations, rate))
+        else:
+            momentum[:] = momentum @ _turned(np.eye(momentum.shape[1]), durations * rate[None])
+        durations = np.broadcast_to(durations, len(momentum))[walls, None]
+        momentum[walls] = _turned(on_walls, durations * (self._about_normals @ rate))
+        momentum[inflows] = on_inflows
+
+
+def _turned(rows: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """Rodrigues' formula, for rows of an axis times an angle."""
+    angles = np.linalg.norm(turns, axis=1, keepdims=True) / np.pi
+    across = np.cross(turns, widened(rows, 3))
+    change = np.sinc(angles) * across + np.sinc(angles / 2) ** 2 / 2 * np.cross(turns, across)
+    return rows + change[:, : rows.shape[1]]
