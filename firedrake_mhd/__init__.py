@@ -17,14 +17,16 @@ from .analysis.grids import GridSample, sample_grid
 from .analysis.norms import error_norms
 from .analysis.plotting import plot_fields, plot_history
 from .analysis.sampling import sample, sample_line
-from .discrete.gridded import from_grid
+from .discrete.gridded.arrays import from_grid
+from .discrete.gridded.solar_maps import from_map
 from .discrete.problem import Problem
 from .errors import SetupError, SolverError, StepRefused
 from .euler.protocol import EulerSolver, EulerStepper
 from .euler.reference import LowOrderUpdate
 from .euler.solver import GraphViscosity
-from .meshes import annulus_mesh, box_mesh, cylinder_mesh, read_mesh
-from .model.boundaries import BoundaryCondition, FieldRule, GasRule, Inflow, Outflow, Wall
+from .magnetic.initial.potential import potential_field
+from .meshes import annulus_mesh, box_mesh, cylinder_mesh, read_mesh, shell_mesh
+from .model.boundaries import BoundaryCondition, FieldRule, GasRule, Inflow, Outflow, Reservoir, Wall
 from .model.fields import Fields
 from .model.gas import IdealGas, IsothermalGas
 from .model.primitive import Primitive
@@ -71,6 +73,7 @@ __all__ = [
     "Problem",
     "Process",
     "Progress",
+    "Reservoir",
     "Role",
     "Rotation",
     "SetupError",
@@ -91,11 +94,14 @@ __all__ = [
     "cylinder_mesh",
     "error_norms",
     "from_grid",
+    "from_map",
     "load",
     "plot_fields",
     "plot_history",
+    "potential_field",
     "read_mesh",
     "sample",
     "sample_grid",
     "sample_line",
+    "shell_mesh",
 ]

@@ -5,14 +5,20 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping
+from typing import Any
 
+import firedrake as fd
 import numpy as np
+import ufl
 
 from . import remeshing
 from .discrete.nodal import nodal_function
 from .discrete.nodal_data import DeclaredForces
 from .discrete.problem import DiscreteProblem, Problem
 from .discretisation import EQUILIBRIUM, Discretisation
+from .errors import SetupError
+from .magnetic.initial.potential import split_potential
+from .model.primitive import field_expressions
 from .output.checkpoint_file import Stored
 from .output.journal import Journal
 from .remeshing.released import migrate_section
@@ -122,16 +128,36 @@ class Remeshing(Origin):
             old.spin_up.follow(old.splitting.clock.time)
         old.state.view.refresh()
         before = old.diagnostics()
-        equilibrium = old.magnetic.equilibrium_field
-        new.magnetic.set_departure(
-            remeshing.transfer(old.state, equilibrium, new.problem, new.state)
-        )
+        known, again = self._known_field(new)
+        new.magnetic.set_departure(again + remeshing.transfer(old.state, known, new.problem, new.state))
         new.splitting.clock = dataclasses.replace(
             old.splitting.clock, change_limit=math.inf, balance_limit=math.inf
         )
         remeshing.book(old.state, before, new.state, new.diagnostics())
         present = new.diagnostics()
         return self._new_journal([*_continued(self._history, new, present)[:-1], present])
+
+    def _known_field(self, new: Discretisation) -> tuple[Any, Any]:
+        """The part of H that each mesh finds for itself, and what the new one has to be told of it.
+
+        That is the equilibrium's field, since each mesh has a discrete balance of its own. Else it
+        is any potential field of the start, so that the boundary keeps its flux.
+        """
+        old = self._old
+        spaces, problem = old.state.spaces, old.problem
+        nothing = ufl.zero(spaces.components)
+        if new.problem.equilibrium is not None:
+            if old.magnetic.equilibrium_field is None:
+                raise SetupError(
+                    "an equilibrium cannot be declared in remeshed, only kept or dropped"
+                )
+            return spaces.as_vector(old.magnetic.equilibrium_field), nothing
+        initial = field_expressions(problem.initial, problem.permeability, spaces.cells.geometry)
+        split = split_potential(initial, spaces)
+        if split.discrete is None:
+            return nothing, nothing
+        known = spaces.as_vector([split.discrete, *map(fd.Function, spaces.parts[1:])])
+        return known, remeshing.moved(ufl.as_vector(split.potential), problem.mesh, new.problem.mesh)
 
 
 def _is_close(first: np.ndarray, second: np.ndarray) -> bool:

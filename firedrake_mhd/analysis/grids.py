@@ -12,7 +12,7 @@ import numpy as np
 import ufl
 from numpy.typing import ArrayLike
 
-from ..discrete.gridded import checked_box
+from ..discrete.gridded.axes import checked_box
 from ..errors import SetupError
 from .quantities import expression_of
 from .sampling import check_room_for_samples, in_pieces

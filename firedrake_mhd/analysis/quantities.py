@@ -8,6 +8,7 @@ from typing import Any
 import ufl
 
 from ..errors import SetupError
+from ..model import spherical
 from ..model.calculus import check_mesh, lifted
 from .recovery import shown_field, update_shown
 from .solution import Solution
@@ -31,7 +32,8 @@ def _named(simulation: Solution) -> dict[str, tuple[str, Any]]:
             state.artificial_resistivity,
         ),
     }
-    axes = state.spaces.cells.geometry.component_names
+    geometry = state.spaces.cells.geometry
+    axes = geometry.component_names
     for name, label, vector in (
         ("velocity", "velocity $v{}$", velocity),
         ("magnetic_field", "magnetic field $H{}$", field),
@@ -43,6 +45,9 @@ def _named(simulation: Solution) -> dict[str, tuple[str, Any]]:
         for axis, component in zip(axes, lifted(vector), strict=True):
             index = axis.replace("theta", r"\theta")
             table[f"{name}_{axis}"] = (label.format(f"_{index}"), component)
+        parts = spherical.components(geometry, vector)
+        for axis, component in zip(spherical.COMPONENTS, parts, strict=True):
+            table[f"{name}_{axis}"] = (label.format(rf"_\mathrm{{{axis}}}"), component)
     return table | {name: (name.replace("_", " "), f) for name, f in state.added_fields.items()}
 
 

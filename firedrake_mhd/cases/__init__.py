@@ -2,6 +2,7 @@
 
 from .boxes import Blast, Blast3D, FieldLoop, OrszagTang, Rotor
 from .case import Case
+from .corona import Corona
 from .instabilities import HarrisSheet, Kink, RayleighTaylor
 from .open_flows import Jet, WindObstacle
 from .shock_tubes import BrioWu, RyuJones
@@ -24,4 +25,5 @@ CASES: dict[str, type[Case]] = {
     "harris-sheet": HarrisSheet,
     "rayleigh-taylor": RayleighTaylor,
     "kink": Kink,
+    "corona": Corona,
 }

@@ -52,6 +52,7 @@ class Case(ABC):
 
     Attributes:
         panels: The quantities that the case's picture shows.
+        plane: Where that cuts the mesh, unless by default.
     """
 
     cells: int
@@ -60,12 +61,16 @@ class Case(ABC):
 
     periodic: ClassVar[str] = "xyz"
     panels: ClassVar[tuple[str, ...]] = ("density", "pressure", "speed", "magnetic_pressure")
+    plane: ClassVar[tuple[str, float] | None] = None
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             choices = field.metadata["choices"]
-            if choices is None:
+            if choices is None and isinstance(field.default, str):
+                if not isinstance(value, str):
+                    raise SetupError(f"{field.name} must be a path, not {value!r:.60}")
+            elif choices is None:
                 checked_number(field.name, value)
             elif value not in choices:
                 raise SetupError(f"{field.name} must be one of {choices}, not {value!r}")
@@ -93,7 +98,11 @@ class Case(ABC):
 
     @abstractmethod
     def problem(self, mesh: fd.MeshGeometry) -> Problem:
-        """The problem on that mesh, or on the same one from a checkpoint."""
+        """The problem on that mesh."""
+
+    def continued(self, mesh: fd.MeshGeometry) -> Problem:
+        """The same on a checkpoint's mesh, which needs none of the files that the start has read."""
+        return self.problem(mesh)
 
 
 def box(extent: Sequence[tuple[float, float, int]], shape: str, periodic: str) -> fd.MeshGeometry:

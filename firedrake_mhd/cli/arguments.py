@@ -149,6 +149,9 @@ def _parser() -> _Parser:
     _add_flag(when, "time", float, "the frame's time (default: the last)")
     when.add_argument("--film", action="store_true", help="draw all frames, as a GIF")
     plot.add_argument("--quantities", nargs="+", metavar="NAME", help="such as density or speed")
+    plot.add_argument(
+        "--plane", nargs=2, metavar=("NAME", "X"), help="where to cut, such as y 0.5 or radius 2"
+    )
     _add_flag(plot, "field_lines", int, "how many field lines to draw, in 2D")
     plot.add_argument("--output", metavar="FILE", help="the picture (default: beside the frames)")
     plot.add_argument("--overwrite", action="store_true", help="replace that file")
@@ -179,7 +182,8 @@ def _add_common_flags(parser: Any, scheme_flags: dict[str, Any], with_defaults: 
 
 
 def _add_flag(group: Any, name: str, kind: type, words: str, choices: Any = None) -> None:
-    metavar = None if choices else {int: "N", float: "X"}.get(kind, "NAME")
+    text = "FILE" if name == "map" else "NAME"
+    metavar = None if choices else {int: "N", float: "X"}.get(kind, text)
     group.add_argument(
         _flag(name), type=kind, choices=choices, metavar=metavar, help=words.replace("%", "%%")
     )
@@ -191,4 +195,4 @@ def _flag(name: str) -> str:
 
 def _with_default(words: str, default: Any) -> str:
     shown = f"{default:g}" if isinstance(default, float) else default
-    return words if default is None else f"{words} (default: {shown})"
+    return words if default in (None, "") else f"{words} (default: {shown})"

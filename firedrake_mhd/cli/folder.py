@@ -74,7 +74,7 @@ class Plan:
                 f"{PLAN} has the shape {self.case.shape!r}, but the mesh in {CHECKPOINT} is "
                 f"{mesh.geometric_dimension}D: a restart cannot change the mesh"
             )
-        return self.case.problem(mesh)
+        return self.case.continued(mesh)
 
     def save(self, folder: Path) -> None:
         """Write the plan, from this rank alone."""

@@ -33,12 +33,12 @@ def plot(options: dict[str, Any]) -> None:
     comm = MPI.COMM_WORLD
     source = Path(os.path.expanduser(options["source"]))
     is_film = options.get("film", False)
-    panels = Case.panels
+    panels, plane = Case.panels, Case.plane
     solution: Solution | None = None
     if on_first_rank(comm, (source / PLAN).is_file):
         folder, source = source, source / SNAPSHOTS
         plan = on_first_rank(comm, lambda: load_plan(folder))
-        panels = plan.case.panels
+        panels, plane = plan.case.panels, plan.case.plane
         # A folder of a release without snapshots has its last state in the checkpoint.
         if not (on_first_rank(comm, source.exists) or is_film or "time" in options):
             solution = Simulation.from_checkpoint(folder / CHECKPOINT, plan.problem)
@@ -49,7 +49,8 @@ def plot(options: dict[str, Any]) -> None:
         raise SetupError(f"a film needs a name that ends in .gif, not {target}")
     if on_first_rank(comm, lambda: os.path.lexists(target)) and not options.get("overwrite"):
         raise SetupError(f"{target} exists: choose another --output, or give --overwrite")
-    keywords = {"field_lines": options.get("field_lines", 0)}
+    plane = _plane(*options["plane"]) if "plane" in options else plane
+    keywords = {"field_lines": options.get("field_lines", 0), "plane": plane}
     quantities = options.get("quantities", panels)
     if is_film:
         assert isinstance(solution, Frame)
@@ -57,6 +58,13 @@ def plot(options: dict[str, Any]) -> None:
     else:
         plot_fields(solution, quantities, path=target, **keywords)
     print(f"See {target}")
+
+
+def _plane(name: str, position: str) -> tuple[str, float]:
+    try:
+        return name, float(position)
+    except ValueError:
+        raise SetupError(f"--plane needs a name and a number, not {position!r}") from None
 
 
 def _film(last: Frame, quantities: list[str], target: Path, keywords: dict[str, Any]) -> None:

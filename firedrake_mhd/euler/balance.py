@@ -65,7 +65,6 @@ class Balance:
             inverse = curvatures(cells)
             radii = graph.at_ends(np.where(inverse > 0, cells.node_radii, 0)[:, None])[:, :, 0]
             self.arrays["radii"] = np.stack(list(radii), 1, zeros(radii.shape[1], 2, lanes))
-            self.arrays["curvature"] = in_batches(inverse, lanes, 0)
         self._mass = cells.lumped_mass[:, None]
         # Per mass and per volume, and without what the boundary holds the nodes against.
         self._free_gravity, self._free_support = np.zeros((2, len(self._mass), count))

@@ -11,6 +11,7 @@ from ..discrete.boundary.states import InflowState
 from ..discrete.nodal import conserved_values, row_dots
 from ..model.gas import IsothermalGas
 from .outflow import exterior_state
+from .porous import Porous
 from .replacements import Replacement, replaces
 
 
@@ -27,15 +28,17 @@ class FluidBoundary:
     def __init__(self, boundary: BoundaryNodes) -> None:
         self._boundary = boundary
         self._gas = boundary.gas
-        self.replacements = [Replacement(boundary, p) for p in boundary.patches if replaces(p)]
+        self.replacements = [
+            (Porous if patch.gas.porous else Replacement)(boundary, patch)
+            for patch in boundary.patches
+            if replaces(patch)
+        ]
         self._imposed = np.union1d(boundary.inflow_nodes, boundary.nodes_of(replaces))
         self.held_nodes = np.union1d(boundary.wall_nodes, self._imposed)
         normals = boundary.normals(boundary.outflow_facets)
         self.open_nodes = np.flatnonzero(normals.any(axis=1))
         self.open_normals = normals[self.open_nodes]
-        self._crossed = np.unique(
-            np.concatenate([self.open_nodes, *(inflow.nodes for _, inflow in boundary.inflows)])
-        )
+        self._crossed = np.flatnonzero(boundary.areas(~boundary.wall_facets))
         self.exchanging_nodes = np.union1d(self._crossed, self._imposed)
         everywhere = np.ones_like(boundary.outflow_facets)
         self._crossed_normals = boundary.normals(everywhere)[self._crossed]
@@ -54,8 +57,8 @@ class FluidBoundary:
             rates[self._imposed.searchsorted(inflow.nodes[inflow.fed])] = inflow.shortfall(unknowns)
         return rates / self._imposed_mass
 
-    def impose(self, unknowns: np.ndarray, time: float, added: np.ndarray) -> np.ndarray:
-        """Set the held nodes, and add a density. Returns the mass and the energy of all that."""
+    def impose(self, unknowns: np.ndarray, time: float, duration: float, added: np.ndarray) -> np.ndarray:
+        """Set the held nodes after a stage, and add a density. Returns the mass and energy of it."""
         boundary = self._boundary
         walls = boundary.wall_nodes
         # The total energy stays, so the internal energy can only rise.
@@ -68,7 +71,7 @@ class FluidBoundary:
         for _, inflow in boundary.inflows:
             inflow.impose(unknowns)
         for replacement in self.replacements:
-            replacement.impose(unknowns, time)
+            replacement.impose(unknowns, time, duration)
         return (self._imposed_mass @ (unknowns[self._imposed] - before))[[0, -1]]
 
     def exterior(self, unknowns: np.ndarray) -> np.ndarray:

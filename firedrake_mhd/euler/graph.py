@@ -37,7 +37,8 @@ class Graph:
         cells = conditions.cells
         lanes = self.lanes = lane_count(cells.comm)
         owned = cells.layout.owned
-        pairs = node_pairs(cells, with_edges)
+        is_section = cells.geometry.is_axisymmetric
+        pairs = node_pairs(cells, with_edges or is_section)
         self.node_batches = range(batch_count(owned, lanes))
         self.layout = Layout(cells.comm, owned, pairs.nodes, len(self.node_batches) * lanes)
         first_exterior = batch_count(self.layout.size, lanes)
@@ -82,9 +83,12 @@ class Graph:
             "inverse_mass": in_batches(1 / cells.lumped_mass, lanes, 0),
             "neighbours": in_batches(self._neighbours.astype(float), lanes, 1),
         }
-        if cells.geometry.is_axisymmetric:
-            bends = [pairs.bend[interior, 0], pairs.bend[boundary, 0], np.zeros(len(open_nodes))]
-            self.arrays["bend"] = self._joined(bends)
+        if is_section:
+            for name, values in (("bend", pairs.bend[:, 0]), ("spans", pairs.edges[:, 0])):
+                columns = [values[interior], values[boundary], np.zeros(len(open_nodes))]
+                self.arrays[name] = self._joined(columns)
+            self.arrays["hoop"] = zeros(self.rows)
+            self.arrays["curvature"] = in_batches(curvatures(cells), lanes, 0)
             self.arrays["section"] = in_batches(2 * np.pi * cells.planar_mass, lanes, 0)
             self.arrays["arms"] = in_batches(_arms(conditions), lanes, 0)
         if with_edges:

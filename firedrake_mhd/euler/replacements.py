@@ -8,7 +8,7 @@ import numpy as np
 
 from ..discrete.boundary.nodes import BoundaryNodes
 from ..discrete.boundary.patches import Patch
-from ..discrete.nodal import primitive_columns
+from ..discrete.nodal import conserved_values, primitive_columns
 from ..discrete.nodal_fields import NodalFields, NodalValues
 from ..model.calculus import scalar
 from ..model.fields import Fields, at_fields, placeholders
@@ -35,8 +35,7 @@ class Replacement:
         self.nodes = boundary.nodes_won_by(patch)
         self.complaint: str | None = None
         self._field: Any = None
-        if patch.gas.pressure is not None:
-            refuse_isothermal(boundary.gas, f"the pressure of {patch.name}")
+        self._check()
         self._expressions(
             placeholders(boundary.cells.geometry, boundary.components, boundary.tracers)
         )
@@ -50,19 +49,27 @@ class Replacement:
             self._values = NodalValues(name, fields, self._expressions(fields.s))
         self.complaint = None
 
-    def impose(self, unknowns: np.ndarray, time: float) -> None:
-        """Change the nodes' rows. Call it on all ranks."""
+    def impose(self, unknowns: np.ndarray, time: float, duration: float) -> None:
+        """Change the nodes' rows, after a stage that counts for a duration. Call it on all ranks."""
         gas = self._boundary.gas
         old = primitive_columns(gas, unknowns[self.nodes])
-        density, pressure = (np.broadcast_to(v, len(self.nodes)) for v in self._values(old, time))
+        density, pressure, *others = self._values.rows(old, time).T
         faults = (old[0] > 0) & (old[-1] > 0) & ~((density > 0) & (pressure > 0))
         for row in np.flatnonzero(faults)[:1]:
             self.complaint = self.complaint or (
                 f"{self._patch.name} gives the density {density[row]:.3g} and the pressure "
                 f"{pressure[row]:.3g} at {self._boundary.cells.locate_node(self.nodes[row])}"
             )
-        energy = gas.internal_energy(density, pressure) + density * sum(v**2 for v in old[1:-1]) / 2
-        unknowns[self.nodes] = np.column_stack([density, *(density * v for v in old[1:-1]), energy])
+        rows = np.column_stack([density, *old[1:-1], pressure])
+        self._adjust(rows, others, duration)
+        unknowns[self.nodes] = conserved_values(gas, rows)
+
+    def _check(self) -> None:
+        if self._patch.gas.pressure is not None:
+            refuse_isothermal(self._boundary.gas, f"the pressure of {self._patch.name}")
+
+    def _adjust(self, rows: np.ndarray, others: list[np.ndarray], duration: float) -> None:
+        """For a subclass to change the rows of the gas, given its further expressions' values."""
 
     def _expressions(self, s: Fields) -> list[Any]:
         expressions = []

@@ -18,6 +18,7 @@ from ..model.gas import IsothermalGas, adiabatic_index
 from ..state import State
 from .balance import Balance
 from .boundary import FluidBoundary
+from .crossing import Crossing
 from .graph import Graph
 from .layouts import ENUMS, BalanceKind, Extreme, Scheme
 from .tracers import TracerTransport
@@ -28,7 +29,7 @@ SOURCES = [
     *(_HERE / "kernels" / name for name in ("transposes.h", "records.h")),
     *(
         _HERE / "kernels" / name
-        for name in ("wave_speed.h", "limiter.h", "flux.h", "axis.h", "balance.h", "forces.h")
+        for name in ("wave_speed.h", "limiter.h", "flux.h", "axis.h", "crossing.h", "balance.h", "forces.h")
     ),
     *(_HERE / "kernels" / name for name in ("expansion.c", "pairs.c", "nodes.c")),
     *(_HERE / "kernels" / name for name in ("turning.c", "forces.c")),
@@ -84,6 +85,8 @@ class Stages:
             problem.boundary, boundary.open_nodes, boundary.open_normals, balanced
         )
         balance = self._balance = Balance(problem, graph, has_forces, active) if balanced else None
+        is_crossed = any(patch.gas.open or patch.gas.porous for patch in problem.boundary.patches)
+        crossing = self._crossing = Crossing(problem.boundary, graph) if is_crossed else None
         unknowns = problem.components + 2
         self._stage, self._start = zeros(graph.rows, unknowns), zeros(graph.rows, unknowns)
         self._records = {
@@ -108,6 +111,7 @@ class Stages:
                 "ROTATING": bool(balance and balance.frame),
                 "ISOTHERMAL": isinstance(gas, IsothermalGas),
                 "AXISYMMETRIC": problem.cells.geometry.is_axisymmetric,
+                "CROSSING": is_crossed,
                 "TRACERS": tracers is not None,
                 **stabilisers.macros(*STABILISERS),
             },
@@ -115,6 +119,7 @@ class Stages:
                 **graph.arrays,
                 **self._records,
                 **(balance.arrays if balance else {}),
+                **(crossing.arrays if crossing else {}),
                 **(tracers.fluxes if tracers else {}),
                 "stage": self._stage,
                 "start": self._start,
@@ -174,6 +179,8 @@ class Stages:
             self._begin(state.conserved.dat.data_ro)
         self._summed_for = None
         self._numbers.tau = dt
+        if self._crossing:
+            self._crossing.follow(self._stage)
         if self._returns_heat:
             density = state.conserved.dat.data_ro[:, 0]
             extremes = np.array([density.max(initial=0), 1 / density.min(initial=np.inf)])
@@ -262,6 +269,8 @@ class Stages:
             outside = stage[boundary.open_nodes] if is_alone else boundary.exterior(stage)
             stage[self._graph.exterior] = outside
             self._prepare_exterior()
+        if self._crossing:
+            self._crossing.clear()
         self._graph.layout.update(self._records["node"])
         self._low_order_pairs()
 
@@ -293,7 +302,7 @@ class Stages:
         if self._balance:
             gained[2:] += weight * self._balance.take_power()
         if self._has_boundary:
-            gained[:2] += self._boundary.impose(self._stage, end, added)
+            gained[:2] += self._boundary.impose(self._stage, end, weight * self._numbers.tau, added)
             self._prepare_held()
         return gained
 

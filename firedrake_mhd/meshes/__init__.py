@@ -3,6 +3,7 @@
 from .names import boundary_names, name_boundaries
 from .reading import read_mesh
 from .shapes import annulus_mesh, box_mesh, cylinder_mesh
+from .shell import shell_mesh
 
 __all__ = [
     "annulus_mesh",
@@ -11,4 +12,5 @@ __all__ = [
     "cylinder_mesh",
     "name_boundaries",
     "read_mesh",
+    "shell_mesh",
 ]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
@@ -14,11 +16,14 @@ from .names import name_boundaries
 _FEW_CELLS = 16
 
 
-def build_mesh(grid: Grid, comm: MPI.Comm) -> fd.MeshGeometry:
-    """The first rank passes the whole grid, and the others its `without_cells()`."""
+def build_mesh(grid: Grid, comm: MPI.Comm, dimension: int | None = None) -> fd.MeshGeometry:
+    """The first rank passes the whole grid, and the others its `without_cells()`.
+
+    A surface in space has to state its cells' `dimension`.
+    """
     representatives = np.unique(grid.vertices, return_index=True)[1]
     plex = PETSc.DMPlex().createFromCellList(
-        grid.dimension,
+        dimension or grid.dimension,
         grid.vertices[grid.cells].astype(PETSc.IntType),
         grid.points[representatives],
         comm=comm,
@@ -39,6 +44,25 @@ def build_mesh(grid: Grid, comm: MPI.Comm) -> fd.MeshGeometry:
     )
     name_boundaries(mesh, {name: group for group, name in grid.names.items()})
     return mesh
+
+
+def mesh_of_blocks(
+    points: np.ndarray, blocks: list[np.ndarray], curves: Mapping[str, np.ndarray], comm: MPI.Comm
+) -> fd.MeshGeometry:
+    """Quadrilaterals, from arrays of the points' numbers: grids, and named boundaries."""
+    corners = (np.stack([b[:-1, :-1], b[1:, :-1], b[1:, 1:], b[:-1, 1:]], axis=-1) for b in blocks)
+    numbers = np.arange(len(points))
+    grid = Grid(
+        points,
+        np.concatenate([block.reshape(-1, 4) for block in corners]),
+        numbers,
+        numbers,
+        facet_groups={
+            k: np.column_stack([c[:-1], c[1:]]) for k, c in enumerate(curves.values(), 1)
+        },
+        names=dict(enumerate(curves, 1)),
+    )
+    return build_mesh(grid if comm.rank == 0 else grid.without_cells(), comm, dimension=2)
 
 
 def _facet_points(plex: PETSc.DMPlex, grid: Grid, facets: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol, runtime_checkable
 
@@ -21,24 +21,32 @@ class GasRule:
     Args:
         state: That of an :class:`Inflow`: a :class:`Primitive`, or a function from the time to one.
         open: Lets flow and waves leave, as an :class:`Outflow` does.
-        density: A coefficient that replaces the density at the nodes of a wall or an open boundary.
+        porous: Lets gas cross at the speed that it finds, as a :class:`Reservoir` does.
+        density: A coefficient that replaces the density at the nodes, after each stage.
         pressure: The same for the pressure.
+        tracers: The mass fractions of the gas that a porous boundary lets in, by name.
         no_slip, velocity, temperature: As for :class:`Wall`. The velocity drags the field too, if
             that is "conducting".
     """
 
     state: Primitive | Callable[[Any], Primitive] | None = None
     open: bool = False
+    porous: bool = False
     density: Any = None
     pressure: Any = None
+    tracers: Mapping[str, Any] | None = None
     no_slip: bool = False
     velocity: Any = None
     temperature: Any = None
 
     def __post_init__(self) -> None:
         of_walls = self.no_slip or self.velocity is not None or self.temperature is not None
-        if of_walls and (self.open or self.state is not None):
+        if of_walls and (self.open or self.porous or self.state is not None):
             raise SetupError("no_slip, velocity and temperature are for walls only")
+        if self.porous and (self.open or self.density is None):
+            raise SetupError("a porous boundary needs a density, and cannot be open too")
+        if self.tracers is not None and not (self.porous and isinstance(self.tracers, Mapping)):
+            raise SetupError("tracers are a dictionary of names and values, for a porous boundary")
         if self.state is None:
             return
         if not isinstance(self.state, Primitive) and not callable(self.state):
@@ -74,7 +82,8 @@ class BoundaryCondition(Protocol):
 
     Attributes:
         precedence: At a node that conditions share, the gas follows the highest, and of equal ones
-            the last. :class:`Outflow` has 0, :class:`Wall` 1 and :class:`Inflow` 2.
+            the last. :class:`Outflow` has 0, :class:`Wall` 1, :class:`Reservoir` 1.5 and
+            :class:`Inflow` 2.
     """
 
     precedence: ClassVar[float]
@@ -144,6 +153,35 @@ class Inflow:
 
     def field_rule(self) -> FieldRule:
         return FieldRule(kind="carried")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reservoir:
+    """The base of a wind. It holds a density, a pressure and the field's flux.
+
+    Gas crosses it along the field, either way, at the speed that the solution finds.
+
+    Args:
+        density: A coefficient.
+        pressure: A coefficient. An :class:`IsothermalGas` needs none.
+        tracers: The mass fractions of the gas that enters. It has none of those that are not named.
+    """
+
+    density: Any
+    pressure: Any = None
+    tracers: Mapping[str, Any] | None = None
+    precedence: ClassVar[float] = 1.5
+
+    def __post_init__(self) -> None:
+        self.gas_rule()
+
+    def gas_rule(self) -> GasRule:
+        return GasRule(
+            porous=True, density=self.density, pressure=self.pressure, tracers=self.tracers
+        )
+
+    def field_rule(self) -> FieldRule:
+        return FieldRule()
 
 
 @dataclass(frozen=True)

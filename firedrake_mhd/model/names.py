@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..errors import SetupError
+from . import spherical
 from .geometry import Geometry
 
 _SCALARS = (
@@ -29,7 +30,8 @@ def checked_name(owner: str, name: Any) -> str:
 def built_in_quantities(geometry: Geometry) -> set[str]:
     """The names that samples, plots and frames know in every problem."""
     stems = (*_VECTORS[:-1], "current")
-    components = (f"{stem}_{axis}" for stem in stems for axis in geometry.component_names)
+    axes = (*geometry.component_names, *spherical.COMPONENTS)
+    components = (f"{stem}_{axis}" for stem in stems for axis in axes)
     return {*_SCALARS, *_VECTORS, *components}
 
 

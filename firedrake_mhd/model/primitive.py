@@ -10,6 +10,7 @@ import ufl
 
 from ..errors import SetupError
 from .calculus import lifted, scalar, vector
+from .deferred import Deferred, deferred_in
 from .geometry import Geometry
 from .names import checked_name
 
@@ -51,7 +52,11 @@ class Primitive:
             raise SetupError(f"velocity must have 2 or 3 components, not {components}")
         for name in _OTHER_NAME:
             if getattr(self, name) is not None:
-                vector(name, getattr(self, name), components)
+                entries = vector(name, getattr(self, name))
+                # A potential field has only the components along its mesh.
+                is_whole = any(f.is_potential for f in deferred_in(entries, Deferred))
+                if not is_whole or len(entries) > components:
+                    vector(name, entries, components)
         _potential(self)
         given = {} if self.tracers is None else self.tracers
         if not isinstance(given, Mapping):
@@ -95,7 +100,9 @@ def field_expressions(state: Primitive, permeability: float, geometry: Geometry)
     if state.magnetic_flux_density is not None:
         field += lifted(vector("magnetic_flux_density", state.magnetic_flux_density)) / permeability
     if state.vector_potential is not None:
-        field += geometry.curl(_potential(state)) / permeability
+        potential = _potential(state)
+        data = {f: f.as_vector_potential() for f in deferred_in(potential, Deferred)}
+        field += geometry.curl([ufl.replace(entry, data) for entry in potential]) / permeability
     return [field[k] for k in range(count)]
 
 

@@ -1,6 +1,6 @@
 """Taking a run to another mesh."""
 
-from .declarations import problem_on
+from .declarations import moved, problem_on
 from .fields import book, interpolated, transfer
 
-__all__ = ["book", "interpolated", "problem_on", "transfer"]
+__all__ = ["book", "interpolated", "moved", "problem_on", "transfer"]

@@ -14,6 +14,7 @@ from ufl.domain import extract_domains
 
 from ..discrete.problem import Problem
 from ..errors import SetupError
+from ..model.deferred import Deferred
 from ..output.checkpoint_file import constants_of
 from .fields import interpolated
 
@@ -24,13 +25,18 @@ def problem_on(mesh: Any, old: Problem, make_problem: Callable[[Any], Problem] |
         raise SetupError(f"remeshed takes a Firedrake mesh, not {type(mesh).__name__}")
     if mesh.geometric_dimension != old.mesh.geometric_dimension or mesh.comm != old.mesh.comm:
         raise SetupError("the new mesh must have the dimension and the ranks of the old one")
-    problem = make_problem(mesh) if make_problem else _Rewriter(old.mesh, mesh).moved(old)
+    problem = make_problem(mesh) if make_problem else moved(old, old.mesh, mesh)
     if not isinstance(problem, Problem) or problem.mesh is not mesh:
         raise SetupError("make_problem must return a Problem on the mesh that it is given")
     for name, value in constants_of(problem).items():
         if value != (before := constants_of(old)[name]):
             raise SetupError(f"make_problem gives {name} = {value!r}, but the run has {before!r}")
     return problem
+
+
+def moved(value: Any, old: Any, new: Any) -> Any:
+    """Expressions on one mesh, rewritten for another."""
+    return _Rewriter(old, new).moved(value)
 
 
 class _Rewriter:
@@ -60,8 +66,13 @@ class _Rewriter:
 
     def _terminal(self, terminal: Any) -> Any:
         if terminal not in self._terminals:
-            is_function = isinstance(terminal, fd.Function)
-            self._terminals[terminal] = (
-                interpolated(terminal, self._new) if is_function else type(terminal)(self._new)
-            )
+            self._terminals[terminal] = self._remade(terminal)
         return self._terminals[terminal]
+
+    def _remade(self, terminal: Any) -> Any:
+        if not isinstance(terminal, fd.Function):
+            return type(terminal)(self._new)
+        remade = None
+        if isinstance(terminal, Deferred) and terminal.source is not None:
+            remade = terminal.on(self._new, self.moved)
+        return interpolated(terminal, self._new) if remade is None else remade

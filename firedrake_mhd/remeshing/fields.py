@@ -19,13 +19,12 @@ _REACH = 0.5  # How many old cells a finer mesh may bulge beyond a curved bounda
 
 
 def transfer(
-    old: State, equilibrium: list[fd.Function] | None, problem: DiscreteProblem, new: State
+    old: State, known: Any, problem: DiscreteProblem, new: State
 ) -> Any:
-    """Set the gas and the added fields. Returns H, less the equilibrium's, on the new mesh.
+    """Set the gas and the added fields. Returns H, less a `known` part, on the new mesh.
 
     The conserved unknowns are interpolated. Each is then a mean of old ones, and so positive, and
-    their integrals are exact on a refinement. An equilibrium's field is left out since each mesh
-    has a discrete balance of its own.
+    their integrals are exact on a refinement.
     """
     for name in old.added_fields.keys() - new.added_fields.keys():
         raise SetupError(f"the field {name!r} would be lost: give make_problem what adds it")
@@ -49,11 +48,7 @@ def transfer(
         values = interpolated(old.added_fields[name], problem.mesh).dat.data_ro
         new.added_fields[name].dat.data_wo[:] = values
 
-    departure = old.view.magnetic_field
-    if equilibrium is not None and problem.equilibrium is not None:
-        departure = departure - old.spaces.as_vector(equilibrium)
-    elif problem.equilibrium is not None:
-        raise SetupError("an equilibrium cannot be declared in remeshed, only kept or dropped")
+    departure = old.view.magnetic_field - known
     # This space has its points inside the cells, and holds the old field on a refinement.
     degree = max(old.spaces.degree, 1) + abs(old.spaces.power)
     field = fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", degree, dim=len(departure)))

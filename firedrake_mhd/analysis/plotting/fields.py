@@ -12,17 +12,17 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from ...discrete.geometry.cells import Cells
-from ...errors import SetupError, checked_number
+from ...discrete.gridded.axes import checked_box
+from ...errors import SetupError
 from ..quantities import expression_of, label_of
 from ..solution import Solution
 from . import pieces
 from .field_lines import FieldLines
 from .figures import draw, panels
+from .sections import section_of
 
 _DEFAULT = ("density", "pressure", "speed", "magnetic_pressure")
 _CELLS_WITH_VISIBLE_INSIDES = 100_000
-_STRIP_CELLS = 4.5
-_STRIP_ASPECT = 4
 
 
 def plot_fields(
@@ -34,6 +34,7 @@ def plot_fields(
     plane: tuple[str, float] | None = None,
     title: str | None = None,
     limits: Sequence[tuple[float, float]] | None = None,
+    window: Sequence[Sequence[float]] | None = None,
 ) -> Figure | None:
     """Plot scalar quantities of the present state, one to a panel. Call it on all ranks.
 
@@ -46,9 +47,12 @@ def plot_fields(
         path: Where to save the picture, replacing any file there.
         field_lines: How many field lines to draw over a 2D mesh. True draws 20.
         plane: Where to cut the mesh, such as `("z", 0.5)`. That gives a slice in 3D and a line in
-            2D. By default a 3D mesh is cut half way up, and a thin strip along its middle.
+            2D. By default a 3D mesh is cut half way up, and a thin strip along its middle. In 3D,
+            `("radius", 2)` gives a map of a sphere, and `("longitude", 0)` a meridional plane, with
+            that longitude, in radians, on the right.
         title: Words to put before the time.
         limits: The least and the greatest value of each panel's scale.
+        window: The lower and the upper corner of the part of the picture to show.
 
     Returns:
         The figure on rank 0, and None on the others.
@@ -64,16 +68,16 @@ def plot_fields(
             f"limits needs a pair for each of the {len(labels)} panels, not {limits!r}"
         )
     heading = f"{title}, " * bool(title) + f"$t$ = {simulation.time:.6g}"
-    names = list(cells.geometry.component_names[: cells.dimension])
-    section = None if field_lines else _section(cells, plane)
+    names = [f"${name}$" for name in cells.geometry.component_names[: cells.dimension]]
+    section = None if field_lines else section_of(cells, plane)
     degree = _degree(simulation, cells)
     values, simplices = pieces.evaluate(cells, expressions, degree)
     if section is None:
         shown = _gathered(cells, pieces.split(values, simplices))
     else:
-        axis, position, offset = section
-        shown = _gathered(cells, pieces.cut(values, simplices, axis, position + offset))
-        heading += f", ${names.pop(axis)}$ = {position:.6g}"
+        shown, names = _gathered(cells, section.cut(values, simplices)), section.labels
+        heading += f", {section.caption}"
+    ends = None if window is None else checked_box(*_pair(window), len(names))
     if field_lines:
         field = simulation.state.magnetic_field
         if cells.geometry.is_axisymmetric:
@@ -83,12 +87,13 @@ def plot_fields(
     def paint() -> Figure:
         if not len(shown):
             raise SetupError(f"the plane {plane} does not meet the mesh")
+        flat = _within(shown if section is None else section.flattened(shown), ends)
         if len(names) == 1:
-            figure = _curves(shown, labels, names[0], limits)
+            figure = _curves(flat, labels, names[0], limits)
         else:
-            lines = FieldLines(in_plane) if field_lines else None
+            lines = FieldLines(_within(in_plane, ends)) if field_lines else None
             count = 20 if field_lines is True else field_lines
-            figure = _maps(shown, labels, names, lines, count, limits)
+            figure = _maps(flat, labels, names, lines, count, limits, ends)
         figure.suptitle(heading)
         return figure
 
@@ -115,29 +120,25 @@ def _degree(simulation: Solution, cells: Cells) -> int:
     return 2 if simulation.state.spaces.degree == 2 and visible else 1
 
 
-def _section(cells: Cells, plane: Any) -> tuple[int, float, float] | None:
-    """The axis and position of the cut, if any, and a nudge that keeps it off the cells' faces."""
-    low, high = cells.bounding_box()
-    size, middle = high - low, (low + high) / 2
-    if plane is not None:
-        choices = cells.geometry.component_names[: cells.dimension * (cells.dimension > 1)]
-        if not isinstance(plane, tuple | list) or len(plane) != 2 or plane[0] not in choices:
-            raise SetupError(f'plane must be like ("y", 0.5), on a 2D or 3D mesh, not {plane!r}')
-        axis, position = choices.index(plane[0]), checked_number("the plane's position", plane[1])
-    elif cells.dimension == 1:
-        return None
-    else:
-        axis = 2 if cells.dimension == 3 else int(size.argmin())
-        if cells.dimension == 2:
-            width = max(cells.comm.allgather(np.ptp(cells.vertices[..., axis], 1).max(initial=0)))
-            if size[axis] > _STRIP_CELLS * width or size.max() < _STRIP_ASPECT * size[axis]:
-                return None
-        position = 0.0 if abs(middle[axis]) < 1e-12 * size[axis] else middle[axis]
-    return axis, position, np.copysign(1e-9 * size[axis], middle[axis] - position)
-
-
 def _gathered(cells: Cells, local: np.ndarray) -> np.ndarray:
     return np.concatenate(cells.comm.gather(local) or [local])
+
+
+def _pair(window: Any) -> Sequence[Any]:
+    if not isinstance(window, tuple | list) or len(window) != 2:
+        raise SetupError(f"window must be a lower and an upper corner, not {window!r:.60}")
+    return window
+
+
+def _within(shown: np.ndarray, ends: np.ndarray | None) -> np.ndarray:
+    """The pieces that reach into a window."""
+    if ends is None:
+        return shown
+    places = shown[..., : ends.shape[1]]
+    inside = ((places.max(axis=1) > ends[0]) & (places.min(axis=1) < ends[1])).all(axis=1)
+    if not inside.any():
+        raise SetupError("the window does not meet the mesh")
+    return shown[inside]
 
 
 def _columns(count: int) -> int:
@@ -153,7 +154,7 @@ def _curves(segments: np.ndarray, labels: list[str], coordinate: str, limits: An
     figure, all_axes = panels(len(labels), _columns(len(labels)), (4.6, 3.2))
     for axes, label, values in zip(all_axes, labels, points.T[1:], strict=True):
         axes.plot(points[:, 0], values, linewidth=1.2)
-        axes.set(xlabel=f"${coordinate}$", title=label)
+        axes.set(xlabel=coordinate, title=label)
         axes.grid(alpha=0.3)
     for axes, (low, high) in zip(all_axes, () if limits is None else limits, strict=False):
         axes.update_datalim([(points[0, 0], low), (points[0, 0], high)])
@@ -168,11 +169,13 @@ def _maps(
     lines: FieldLines | None,
     count: int,
     limits: Any,
+    ends: np.ndarray | None,
 ) -> Figure:
     # Matplotlib blends the corners' colours, not their values, which shows on large triangles.
     x, y, *columns = pieces.refined(triangles, 10_000).reshape(-1, triangles.shape[2]).T
     mesh = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
-    aspect = np.ptp(y) / np.ptp(x)
+    x_range, y_range = [(x.min(), x.max()), (y.min(), y.max())] if ends is None else ends.T
+    aspect = np.ptp(y_range) / np.ptp(x_range)
     shape = float(np.clip(aspect, 1 / 6, 6))
     size = (4 / shape**0.5 + 1.6, 4 * shape**0.5 + 0.8)
     per_row = len(labels) if shape > 1.8 else min(2, len(labels)) if shape < 0.7 else None
@@ -195,8 +198,8 @@ def _maps(
         )
         if lines:
             lines.draw(axes, count, "black" if signed else "white")
-        axes.set(xlabel=f"${names[0]}$", ylabel=f"${names[1]}$", title=label)
-        axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), box_aspect=shape)
+        axes.set(xlabel=names[0], ylabel=names[1], title=label)
+        axes.set(xlim=x_range, ylim=y_range, box_aspect=shape)
         bar = axes.inset_axes((1 + 0.03 * shape**0.5, 0, 0.04 * shape**0.5, 1))
         figure.colorbar(colours, cax=bar)
     return figure

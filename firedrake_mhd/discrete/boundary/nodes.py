@@ -24,7 +24,8 @@ class BoundaryNodes:
     Attributes:
         inflows: Each inflow patch with its state. At a shared node the last one holds.
         inflow_nodes: The nodes at which one of them has the precedence.
-        wall_nodes: The same for walls, and the other nodes on an axis.
+        reservoir_nodes: The same for porous boundaries.
+        wall_nodes: The same for walls, those of reservoirs that touch one, and those on an axis.
         wall_states: The walls that have a velocity or a temperature, with those.
         tracers: The names of the problem's.
         wall_projections: For each, the projection onto the velocities that it may have.
@@ -57,6 +58,7 @@ class BoundaryNodes:
         for number, patch in enumerate(patches):
             self._winners[self.areas(patch.facets) > 0] = number
         self.inflow_nodes = self.nodes_of(lambda patch: patch.gas.state is not None)
+        self.reservoir_nodes = self.nodes_of(lambda patch: patch.gas.porous)
         self.inflows = [
             (patch, InflowState(self, "inflow", patch.gas.state, patch.facets))
             for patch in patches
@@ -124,7 +126,9 @@ class BoundaryNodes:
     def _walls(self) -> tuple[np.ndarray, np.ndarray]:
         flags = self.wall_facets
         areas = self.areas(flags)
-        nodes = self.nodes_of(lambda patch: patch.is_wall)
+        # A reservoir's gas moves freely, but not through a wall that it touches.
+        nodes = self.nodes_of(lambda patch: patch.is_wall or patch.gas.porous)
+        nodes = nodes[areas[nodes] > 0]
         normals = self.normals(flags)[nodes] / areas[nodes, None]
         # At the tip of a thin plate the normals cancel, and nothing needs to be held.
         normals = unit_rows(normals, 1e-12)

@@ -34,7 +34,7 @@ class Patch:
     @property
     def is_wall(self) -> bool:
         """Whether no gas crosses it."""
-        return self.gas.state is None and not self.gas.open
+        return self.gas.state is None and not self.gas.open and not self.gas.porous
 
     @property
     def drags_field(self) -> bool:
@@ -59,7 +59,7 @@ def resolve(mesh: Any, facets: BoundaryFacets, boundaries: Any) -> list[Patch]:
             conditions.append(condition)
         found = ids.setdefault(conditions.index(condition), [])
         for part in key if isinstance(key, tuple) else (key,):
-            found.append(part if part == "default" else _find_id(part, names, facets))
+            found.append(part if part == "default" else side_id(part, names, facets))
             if found[-1] in facets.axis_ids and condition != Wall():
                 raise SetupError(f"the boundary {part!r} is the axis, which takes no condition")
     if sum("default" in found for found in ids.values()) > 1:
@@ -102,10 +102,13 @@ def _patch(condition: BoundaryCondition, flags: np.ndarray) -> Patch:
         raise SetupError(f'{name} is open to the gas, and is stable only with a "carried" field')
     if patch.is_wall and field.kind == "carried":
         raise SetupError(f'{name} lets no gas through, so its field cannot be "carried"')
+    if gas.porous and field.kind != "conducting":
+        raise SetupError(f'{name} is porous, and holds its flux only with a "conducting" field')
     return patch
 
 
-def _find_id(key: Any, names: Mapping[str, int | str], facets: BoundaryFacets) -> int | str:
+def side_id(key: Any, names: Mapping[str, int | str], facets: BoundaryFacets) -> int | str:
+    """The id of a name or a number, or a SetupError."""
     marker = int(key) if isinstance(key, numbers.Integral) else names.get(key, key)
     if marker not in facets.tagged:
         known = ", ".join(_label(marker, names) for marker in facets.tagged)

@@ -41,13 +41,14 @@ class BoundaryFacets:
     """Boundary facets and their ids. A facet can have several ids, or none. An axis has no facets.
 
     Attributes:
+        of_cells: The mesh's cells.
         cells, sides: Each facet's cell, and its number in that cell.
         tagged: For each id that some rank has facets of, which of this rank's have it.
         axis_ids: Those that lie on the axis alone.
     """
 
     def __init__(self, cells: Cells) -> None:
-        self._cells = cells
+        self.of_cells = cells
         mesh = cells.mesh
         layers = cells.layers
         self._side_corners = self._side_dofs(cells.corner_space)
@@ -82,22 +83,22 @@ class BoundaryFacets:
 
     def exists(self, flags: np.ndarray) -> bool:
         """Whether any rank has one of the flagged facets."""
-        return self._cells.comm.allreduce(bool(flags.any()), op=MPI.LOR)
+        return self.of_cells.comm.allreduce(bool(flags.any()), op=MPI.LOR)
 
     def locate(self, facet: int) -> str:
         """Where a facet's centre is, for a message."""
         corners = self._side_corners[self.sides[facet]]
-        return as_point(self._cells.vertices[self.cells[facet], corners].mean(axis=0))
+        return as_point(self.of_cells.vertices[self.cells[facet], corners].mean(axis=0))
 
     def dofs(self, space: fd.FunctionSpace, flags: np.ndarray) -> np.ndarray:
         """Firedrake's local numbers of a space's nodes on the flagged facets, with repeats."""
         on_side = np.array(self._side_dofs(space), dtype=int)[self.sides[flags]]
-        return self._cells.dofs(space)[self.cells[flags, None], on_side].ravel()
+        return self.of_cells.dofs(space)[self.cells[flags, None], on_side].ravel()
 
     def points(self, flags: np.ndarray, degree: int = 3) -> FacetPoints:
         """A rule of the given degree on the flagged facets."""
-        cells = self._cells
-        d = self._cells.dimension
+        cells = self.of_cells
+        d = self.of_cells.dimension
         chosen, sides = self.cells[flags], self.sides[flags]
         points, weights = reference.quadrature(d - 1, cells.simplex, degree)
         on_sides, areas = zip(*(self._side(c, points) for c in self._side_corners), strict=True)
@@ -122,17 +123,17 @@ class BoundaryFacets:
     def integrate_at_nodes(self, points: FacetPoints, values: np.ndarray) -> np.ndarray:
         """The integral of phi_i times values (facet, point, ...), for the owned nodes."""
         parts = np.einsum("fq,fqv,fq...->fv...", points.weights, points.shapes, values)
-        return self._cells.sum_at_nodes(parts, points.cells)
+        return self.of_cells.sum_at_nodes(parts, points.cells)
 
     def _side_dofs(self, space: fd.FunctionSpace) -> list[list[int]]:
         closures = space.finat_element.entity_closure_dofs()
-        kinds = [(1, 1), (2, 0)] if self._cells.mesh.extruded else [self._cells.dimension - 1]
+        kinds = [(1, 1), (2, 0)] if self.of_cells.mesh.extruded else [self.of_cells.dimension - 1]
         return [closures[kind][side] for kind in kinds for side in sorted(closures[kind])]
 
     def _side(self, corners: list[int], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A rule's points on one side of the reference cell, and its outward area vector."""
-        everything = self._cells.corners
-        d = self._cells.dimension
+        everything = self.of_cells.corners
+        d = self.of_cells.dimension
         origin, *others = sorted(map(tuple, everything[corners]))
         spans = np.reshape(others[: d - 1], (d - 1, d)) - origin
         normal = np.array([(-1) ** k * np.linalg.det(np.delete(spans, k, 1)) for k in range(d)])

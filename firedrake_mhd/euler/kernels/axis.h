@@ -24,6 +24,22 @@ INLINE real bent_viscosity(long b, Data a, const real *i, const real *j, real sp
   return ((real *)a->bend)[b] * (speed + a->gamma * vmax(vabs(i[V]), vabs(j[V])));
 }
 
+/* Sums d_ij (r_j - r_i), which is what the viscosity makes of a radial vector of the size r. */
+INLINE void add_hoop(long b, Data a, real d) {
+  const real outwards = d * ((real *)a->spans)[b];
+  scatter_add(a->hoop, a->pairs + 2 * b * LANES, 1, outwards);
+  scatter_add(a->hoop, a->pairs + (2 * b + 1) * LANES, 1, -outwards);
+}
+
+/* The Laplacian of a radial vector has the term -v_r / r^2, which the pairs' sums lack. Without it,
+   their dissipation would push a uniformly expanding gas towards the axis, on any mesh. */
+INLINE void remove_hoop(long b, Data a, const real *node, real outwards, real *sums) {
+  const real curvature = ((real *)a->curvature)[b];
+  const real hoop = choose(curvature > 0, outwards * curvature * node[RHO] * node[V], sums[1]);
+  sums[1] -= hoop;
+  sums[ENERGY] -= hoop * node[V];
+}
+
 /* How fast a node expands and turns, times its mass, on the scale of the sum of the d_ij. */
 INLINE real geometric_rate(long b, Data a, const real *node) {
   const real expansion = a->gamma * positive(node[V]) / free_volume(a, node[RHO]);

@@ -29,6 +29,9 @@ INLINE void prepare(long b, Data a, const real *u, real checked) {
 #if BALANCE
   clear_records(a->load, b);
 #endif
+#if AXISYMMETRIC
+  ((real *)a->hoop)[b] = splat(0);
+#endif
 }
 
 KERNEL(euler_prepare_nodes) {
@@ -159,6 +162,12 @@ KERNEL(euler_low_order_nodes) {
 #if BALANCE
   if (a->with_stratified_dissipation) raise_for_stratification(load, sums, &shares);
   if (a->with_stratified_dissipation && a->is_sheared) raise_for_turning(b, a, node, sums, &shares);
+#endif
+#if AXISYMMETRIC
+  remove_hoop(b, a, node, ((real *)a->hoop)[b], sums);
+#endif
+#if CROSSING
+  keep_along_boundary(b, a, node, sums);
 #endif
   add_dissipation(a, node, sums, shares, rate);
   EACH(k, UNKNOWNS) rate[k] *= inverse_mass;

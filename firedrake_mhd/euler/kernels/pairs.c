@@ -28,6 +28,7 @@ INLINE void sum_low_order(long b, Data a, const real *reverse, const real *visco
   real bent[RECORD] = {0};
 #if AXISYMMETRIC
   d += bent_viscosity(b, a, i, j, speed);
+  add_hoop(b, a, d);
   bent_flux(b, a, i, j, bent);
   EACH(k, RECORD) forward[k] += bent[k], backward[k] -= bent[reverse && k == AS_FIRST ? AS_SECOND : k];
 #endif
@@ -64,6 +65,9 @@ INLINE void sum_low_order(long b, Data a, const real *reverse, const real *visco
   sums = as_records(exchange);
   add_records(a->exchange, first, &sums, same);
   add_records(a->exchange, second, &sums, opposite);
+#if CROSSING
+  if (reverse && b < a->group_ends[1]) add_along_boundary(b, a, exchange);
+#endif
   if (SCHEME == FIRST_ORDER) return;
 
   /* The bar states' entropy is at least that of one end, so only their density counts. */

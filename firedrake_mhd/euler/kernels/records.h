@@ -14,7 +14,9 @@ enum { INDICATOR = 5, REACH, CURVATURE };
 /* a->exchange: sum d_ij (U_j - U_i), sum d_ij, sum |v_j - v_i| |c_ij|, and
    sum d_ij (p_j - p_i). Later, the sum of the limited A_ij. */
 enum { VISCOSITY = 5, STRAIN, PRESSURE };
-/* With those, the sums of the pairs' fluxes of swirl and of mass, times their flare. */
+/* a->along has the same for some pairs, with sum d_ij (r_j - r_i) in place of sum d_ij. */
+enum { HOOP = VISCOSITY };
+/* With the A_ij, the sums of the pairs' fluxes of swirl and of mass, times their flare. */
 enum { TORQUE = 5, SHIFTED_MASS };
 
 /* a->bounds, as minima over pairs. */

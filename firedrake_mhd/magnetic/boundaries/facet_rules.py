@@ -35,23 +35,24 @@ def relaxation_steps(dimension: int) -> np.ndarray:
     return 2 / (most + least + (most - least) * np.cos(np.pi * (np.arange(count) + 0.5) / count))
 
 
+def side_measure(mesh: Any, marker: int | str, degree: int) -> Any:
+    """The plain measure of the facets with an id."""
+    cap = {"bottom": fd.ds_b, "top": fd.ds_t}.get(str(marker))
+    sides = fd.ds_v if mesh.extruded else fd.ds
+    return cap(degree=degree) if cap else sides(marker, degree=degree)
+
+
 def patch_measure(
     spaces: FieldSpaces, boundary: BoundaryNodes, patch: Patch, degree: int | None = None
 ) -> Any:
     """An object that integrates what it multiplies over a patch."""
     mesh = spaces.cells.mesh
     degree = degree or facet_degree(spaces)
-    sides = fd.ds_v if mesh.extruded else fd.ds
-
-    def of(marker: int | str) -> Any:
-        cap = {"bottom": fd.ds_b, "top": fd.ds_t}.get(str(marker))
-        return cap(degree=degree) if cap else sides(marker, degree=degree)
-
     if (ids := _tiling_ids(spaces, boundary, patch.facets)) is not None:
-        terms = [(1, of(marker)) for marker in ids]
+        terms = [(1, side_measure(mesh, marker, degree)) for marker in ids]
     elif (ids := _tiling_ids(spaces, boundary, ~patch.facets)) is not None:
         terms = _all_sides(spaces, boundary, degree)
-        terms += [(-1, of(marker)) for marker in ids]
+        terms += [(-1, side_measure(mesh, marker, degree)) for marker in ids]
     else:
         raise SetupError(
             f"the field's terms on {patch.name} cannot be integrated, since the mesh's boundary "

@@ -9,6 +9,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 
+from ...discrete.geometry.cells import Cells
 from ...discrete.matrices import shell_matrix
 from ...discrete.nodal import at_nodes, widened
 from ...discrete.problem import DiscreteProblem
@@ -16,9 +17,10 @@ from ...discrete.spaces import FieldSpaces
 from ...errors import SetupError
 from ...model.primitive import Primitive, field_expressions
 from ..backends import Backend
-from .cleaning import divergence_sources, subtract_gradient
+from .cleaning import given_flux, gradient_moments, on_boundary, subtract_gradient
 from .false_current import remove_false_current
 from .linear_solves import check_converged, conjugate_gradients
+from .potential import split_potential
 
 _CLEAN = 3e-13  # A weak divergence that needs no correction.
 # Relative corrections. A jump that cuts cells causes small ones in any solenoidal field.
@@ -36,39 +38,30 @@ def set_field(
     primitive: Primitive | None = None,
 ) -> None:
     """Project the problem's field of that name, or another, and take its divergence out."""
-    cells = spaces.cells
-    numbering = backend.numbering
+    cells, boundary = spaces.cells, problem.boundary
     measures = backend.measures
     primitive = primitive or getattr(problem, name)
-    given = field_expressions(primitive, problem.permeability, cells.geometry)
-    if all(component == 0 for component in given):
+    whole = field_expressions(primitive, problem.permeability, cells.geometry)
+    if all(component == 0 for component in whole):
         return
-    # Finer than the step's rule, so that smooth data come out clean and jumps are resolved.
-    dx = cells.geometry.dx(7 if cells.dimension == 3 else 9)
-    along = given[0] if cells.dimension == 1 else fd.as_vector(given[: cells.dimension])
-    load = np.zeros(numbering.owned)
-    for space, part, rows in zip(
-        spaces.parts, [along, *given[cells.dimension :]], numbering.slices, strict=True
-    ):
-        if spaces.power and space is cells.nodal_space:
-            # By the mass matrix's own rule, which is not exact beside the axis.
-            part = spaces.across(cells.geometry.radius) * part
-            dx = spaces.dx
-        if not isinstance(part, ufl.classes.Zero):
-            load[rows] = fd.assemble(fd.inner(part, fd.TestFunction(space)) * dx).dat.data_ro
-    if not np.isfinite(cells.comm.allreduce(load.sum())):
-        raise SetupError(f"the {name} magnetic field is not finite everywhere")
-    _add_projection(field, backend, load)
-    if cells.dimension > 1 and problem.boundary.patches:
-        remove_false_current(field, along, spaces, numbering.free[numbering.slices[0]])
+    _, exact, given, whole = split_potential(whole, spaces)
+    flux = np.zeros(spaces.potential.node_set.size)
+    free = backend.numbering.free[backend.numbering.slices[0]]
+    if any(component != 0 for component in given):
+        _add_projection(field, backend, _load(name, spaces, backend, given))
+        flux = given_flux(problem, spaces, field[0], _along(cells, given))
+        if cells.dimension > 1 and boundary.patches:
+            remove_false_current(field, _along(cells, given), spaces, free)
+    if exact is not None:
+        field[0].dat.data[:] += free * exact.dat.data_ro
+        flux = flux + on_boundary(problem, spaces) * gradient_moments(spaces, exact)
 
     measures.measure(field)
     size = np.sqrt(cells.comm.allreduce(measures.field_squared))
-    boundary = problem.boundary
     rms = size / np.sqrt(cells.volume)
     clean = max(cells.comm.allgather(measures.divergence)) <= _CLEAN * rms
     if not clean or boundary.patches:
-        sources = divergence_sources(problem, spaces, field[0], along)
+        sources = gradient_moments(spaces, field[0]) - flux
         area = cells.spacing ** (cells.dimension - 1) * cells.largest_ring
         largest = max(cells.comm.allgather(np.abs(sources).max(initial=0)))
         if not clean or largest > _CLEAN * rms * area:
@@ -78,7 +71,29 @@ def set_field(
             if is_doubtful and name != "remeshed":
                 _report(cells.comm, name, share)
     if name == "initial" and boundary.facets.exists(boundary.normal_field_facets):
-        _check_normal_walls(problem, spaces, given, size)
+        _check_normal_walls(problem, spaces, whole, size)
+
+
+def _along(cells: Cells, components: list[Any]) -> Any:
+    return components[0] if cells.dimension == 1 else fd.as_vector(components[: cells.dimension])
+
+
+def _load(name: str, spaces: FieldSpaces, backend: Backend, given: list[Any]) -> np.ndarray:
+    cells, numbering = spaces.cells, backend.numbering
+    # Finer than the step's rule, so that smooth data come out clean and jumps are resolved.
+    dx = cells.geometry.dx(7 if cells.dimension == 3 else 9)
+    load = np.zeros(numbering.owned)
+    parts = [_along(cells, given), *given[cells.dimension :]]
+    for space, part, rows in zip(spaces.parts, parts, numbering.slices, strict=True):
+        if spaces.power and space is cells.nodal_space:
+            # By the mass matrix's own rule, which is not exact beside the axis.
+            part = spaces.across(cells.geometry.radius) * part
+            dx = spaces.dx
+        if not isinstance(part, ufl.classes.Zero):
+            load[rows] = fd.assemble(fd.inner(part, fd.TestFunction(space)) * dx).dat.data_ro
+    if not np.isfinite(cells.comm.allreduce(load.sum())):
+        raise SetupError(f"the {name} magnetic field is not finite everywhere")
+    return load
 
 
 def _varying_norm(spaces: FieldSpaces, along: fd.Function) -> float:

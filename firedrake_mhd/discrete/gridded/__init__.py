@@ -1,0 +1,1 @@
+"""Measured and gridded data as coefficients."""
