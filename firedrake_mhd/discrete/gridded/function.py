@@ -126,7 +126,7 @@ class Gridded(Deferred):
                 moments = np.einsum(
                     "fq,qn,fq...->fn...", points.weights[here], basis, values[here], optimize=True
                 )
-                yield dofs[points.cells[here]].ravel(), moments
+                yield dofs[points.cells[here]].ravel().astype(PETSc.IntType), moments
 
     def _points_across(self, corners: np.ndarray, most: int) -> int:
         spans = self.source.spans(corners)
