@@ -6,6 +6,8 @@ conducting wall. That leaves what the entering gas brings with it.
 
 from __future__ import annotations
 
+import math
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from ..discrete.nodal import row_dots, unit_rows
 from ..errors import SetupError
 from ..model.fields import Fields
 from ..model.gas import IsothermalGas
+from ..model.primitive import check_declared
 from .replacements import Replacement
 
 
@@ -34,8 +37,16 @@ class Porous(Replacement):
         self._normals = unit_rows(normals[self.nodes])
 
     def _check(self) -> None:
-        if self._patch.gas.pressure is None and not isinstance(self._boundary.gas, IsothermalGas):
-            raise SetupError(f"{self._patch.name} needs a pressure, unless the gas is isothermal")
+        rule, gas, name = self._patch.gas, self._boundary.gas, self._patch.name
+        check_declared(name, rule.tracers or (), self._boundary.tracers)
+        is_plain = isinstance(rule.density, Real) and isinstance(rule.pressure, Real)
+        if not isinstance(gas, IsothermalGas):
+            if rule.pressure is None:
+                raise SetupError(f"{name} needs a pressure, unless the gas is isothermal")
+        elif rule.pressure is not None and not (
+            is_plain and math.isclose(rule.pressure, gas.pressure(rule.density), rel_tol=1e-6)
+        ):
+            raise SetupError(f"an isothermal gas has the pressure c² ρ: give {name} only a density")
 
     def _expressions(self, s: Fields) -> list[Any]:
         density, pressure = super()._expressions(s)

@@ -14,10 +14,12 @@ from mpi4py import MPI
 from .. import stabilisers
 from ..compiled.batches import zeros
 from ..compiled.parloops import Program
+from ..discrete.boundary.patches import Patch
 from ..discrete.nodal_fields import NodalFields, NodalValues
 from ..discrete.problem import DiscreteProblem
-from ..errors import StepRefused, refuse_if_any
-from ..model.fields import at_time
+from ..errors import SetupError, StepRefused, refuse_if_any
+from ..model.calculus import scalar
+from ..model.fields import at_fields, at_time
 from ..model.primitive import tracer_expressions
 from ..state import State
 from .boundary import FluidBoundary
@@ -107,6 +109,7 @@ class TracerTransport:
             (inflow, self._given(patch.name, patch.gas.state, inflow.nodes))
             for patch, inflow in problem.boundary.inflows
         ]
+        self._reservoirs = [self._reservoir(p) for p in problem.boundary.patches if p.gas.porous]
 
     @PETSc.Log.EventDecorator("MHDTracers")
     def advance(self, state: State, density: np.ndarray, start: float, end: float) -> None:
@@ -206,6 +209,10 @@ class TracerTransport:
                 is_given[rows] = True
                 given[:, rows] = self._at(values, time, inflow.nodes)[:, flags]
             held[rows] = True
+        for nodes, values in self._reservoirs:
+            rows = self._edge.searchsorted(nodes)
+            is_given[rows] = True
+            given[:, rows] = self._at(values, middle, nodes)
         return held, is_given, given
 
     def _given(self, name: str, state: Any, nodes: np.ndarray) -> NodalValues:
@@ -215,6 +222,15 @@ class TracerTransport:
         return NodalValues(
             f"a tracer of {name}", fields, [given.get(n, ufl.zero()) for n in declared]
         )
+
+    def _reservoir(self, patch: Patch) -> tuple[np.ndarray, NodalValues]:
+        nodes, name = self._boundary.nodes_won_by(patch), f"a tracer of {patch.name}"
+        fields = NodalFields(self._cells, ufl.zero(self._boundary.components), nodes)
+        given = [(patch.gas.tracers or {}).get(tracer, 0) for tracer in self._boundary.tracers]
+        values = NodalValues(name, fields, [scalar(name, at_fields(name, g, fields.s)) for g in given])
+        if values.reads_gas:
+            raise SetupError(f"{name} can depend on the position and the time, but not on the gas")
+        return nodes, values
 
     def _at(self, values: NodalValues, time: float, nodes: np.ndarray) -> np.ndarray:
         unread = [np.zeros(len(nodes))] * (self._boundary.components + 2)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol, runtime_checkable
 
-from ..errors import SetupError
+from ..errors import SetupError, checked_number
 from .calculus import vector
 from .fields import is_function
 from .primitive import Primitive
@@ -173,6 +174,9 @@ class Reservoir:
     precedence: ClassVar[float] = 1.5
 
     def __post_init__(self) -> None:
+        for name in ("density", "pressure"):
+            if isinstance(value := getattr(self, name), numbers.Real):
+                checked_number(f"a reservoir's {name}", value, above=0)
         self.gas_rule()
 
     def gas_rule(self) -> GasRule:

@@ -84,10 +84,15 @@ def fluid_expressions(state: Primitive) -> list[Any]:
     return [scalar("density", state.density), *velocity, scalar("pressure", state.pressure)]
 
 
+def check_declared(name: str, tracers: Iterable[str], declared: Iterable[str]) -> None:
+    """Refuse a boundary's tracer that the problem does not have."""
+    for tracer in sorted(set(tracers) - set(declared), key=str):
+        raise SetupError(f"{name} has the tracer {tracer!r}, but `initial` does not declare it")
+
+
 def tracer_expressions(name: str, state: Primitive, declared: Iterable[str]) -> dict[str, Any]:
     """The state's tracers in UFL, which must be among the declared ones."""
-    for tracer in sorted(state.tracers.keys() - set(declared)):
-        raise SetupError(f"{name} has the tracer {tracer!r}, but `initial` does not declare it")
+    check_declared(name, state.tracers, declared)
     return {tracer: scalar(tracer, value) for tracer, value in state.tracers.items()}
 
 

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..discrete.nodal import row_dots
+from ..discrete.nodal import accelerate, row_dots
 from ..discrete.problem import DiscreteProblem
 from ..errors import SetupError, StepRefused, on_all_ranks
 from ..model.terms import Term, has_method
@@ -40,7 +40,9 @@ class BoundTerm:
         self._cells = problem.cells
         self._boundary = problem.boundary
         self._gas = problem.gas
-        self._held = np.union1d(self._boundary.wall_nodes, self._boundary.inflow_nodes)
+        boundary = problem.boundary
+        held = boundary.wall_nodes, boundary.inflow_nodes, boundary.reservoir_nodes
+        self._held = np.unique(np.concatenate(held))
         with on_all_ranks(self._cells.comm):
             self._process = term.bind(problem, state)
         for method in ("max_step", "advance"):
@@ -84,7 +86,7 @@ class BoundTerm:
         """The change of :meth:`ActsBeside.change_beside`, whose energy is booked."""
         with on_all_ranks(self._cells.comm), self._naming_refusals():
             change, work = cast(ActsBeside, self._process).change_beside(state, time, dt, drifted)
-        change[self._overwritten] = 0
+        change[self._overwritten] = change[self._boundary.reservoir_nodes] = 0
         state.budgets[self.energy_budget] += self._cells.lumped_mass @ (change[:, -1] + work)
         return change
 
@@ -102,7 +104,7 @@ class BoundTerm:
             raise StepRefused(f"the term {self.name!r}: {refusal}", refusal.shrink) from None
 
     def _hold_boundary(self, unknowns: np.ndarray, before: np.ndarray) -> None:
-        """Undo what walls and inflows forbid, and make no heat of it."""
+        """Undo what the boundaries forbid, and make no heat of it."""
         if not len(self._held):
             return
         boundary = self._boundary
@@ -110,11 +112,16 @@ class BoundTerm:
         velocity, old = rows[:, 1:-1] / rows[:, :1], before[:, 1:-1] / before[:, :1]
         allowed = old.copy()
         walls = np.searchsorted(self._held, boundary.wall_nodes)
-        allowed[walls] += boundary.along_walls((velocity - old)[walls])
+        fed = np.searchsorted(self._held, boundary.reservoir_nodes)
+        allowed[fed] = velocity[fed]
+        allowed[walls] = old[walls] + boundary.along_walls((velocity - old)[walls])
         rows[:, -1] += rows[:, 0] * row_dots(allowed - velocity, allowed + velocity) / 2
         rows[:, 1:-1] += rows[:, :1] * (allowed - velocity)
         whole = np.searchsorted(self._held, self._overwritten)
         rows[whole] = before[whole]
+        at_base = before[fed]
+        accelerate(at_base, (allowed - old)[fed])
+        rows[fed] = at_base
         unknowns[self._held] = rows
 
     def _check(self, unknowns: np.ndarray, old: list[np.ndarray], new: list[np.ndarray]) -> None:

@@ -85,6 +85,7 @@ class _HeatFlow(Diffusion):
             free[nodes] = False
         for _, inflow in boundary.inflows:
             free[inflow.nodes[inflow.overwritten]] = False
+        free[boundary.reservoir_nodes] = False
         super().__init__(term, problem, state, free[:, None, None].astype(float))
 
         trial, test = fd.TrialFunction(cells.nodal_space), fd.TestFunction(cells.nodal_space)
