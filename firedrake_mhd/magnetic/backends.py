@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 
 import firedrake as fd
+from firedrake.petsc import PETSc
 
 from ..discrete.problem import DiscreteProblem
 from ..state import State
@@ -29,6 +30,7 @@ from .preconditioners.algebra.mass_inverse import MassInverse, TunedMassInverse
 from .preconditioners.base import Preconditioner
 from .preconditioners.fourier import FourierPreconditioner
 from .preconditioners.guide_field import GuideFieldPreconditioner
+from .preconditioners.local import CoupledLocalPreconditioner, LocalFactors, LocalPreconditioner
 from .preconditioners.mass import MassPreconditioner
 from .preconditioners.ohm import OhmPreconditioner
 from .preconditioners.resistive import ResistivePreconditioner
@@ -125,6 +127,10 @@ class KernelBackend(Backend):
             stiff.append(GuideFieldPreconditioner(state, equations, self.mass, options))
         if spaces.is_lowest_on_hexahedra and not options.chooses("stiff_"):
             stiff.append(FourierPreconditioner(spaces, equations))
+        can_factorise = PETSc.Sys.hasExternalPackage("mumps") and not options.chooses("stiff_")
+        if spaces.cells.dimension == 3 and can_factorise:
+            factors = LocalFactors(state, equations, self.mass)
+            stiff += [LocalPreconditioner(factors), CoupledLocalPreconditioner(factors, options)]
         stiff.append(VelocityPreconditioner(state, equations, self.mass, options))
         offered = [] if "pc_type" in options.chosen else stiff
         return SolverChoice(spaces, equations, [*offered, MassPreconditioner(self.mass)], options)

@@ -39,9 +39,9 @@ Total = IntEnum(
 GasColumn = IntEnum("GasColumn", "DENSITY SOUND SPEED", start=0)
 
 
-def _coupling_files(spaces: FieldSpaces) -> tuple[list[str], list[str]]:
+def _coupling_files(spaces: FieldSpaces, is_averaged: bool) -> tuple[list[str], list[str]]:
     """The files with the force and the induction, and those with their derivatives."""
-    if not spaces.is_lowest_on_hexahedra or "cell_averaging" not in stabilisers.active():
+    if not is_averaged:
         return ["coupling.c"], ["midpoint.c", "derivatives.c"]
     if spaces.cells.affine:
         return ["modes.h", "modal_coupling.c"], ["modes.h", "modal_derivatives.c"]
@@ -59,6 +59,7 @@ class CellLoops:
 
     Attributes:
         scale: Solvers work on H / scale, whose square is about an energy in any units.
+        is_averaged: Whether the couplings lose their `averaged_coupling`.
         mean_density: Of the initial state. It sets the units of single precision.
     """
 
@@ -75,7 +76,8 @@ class CellLoops:
         self.batches = range(batch_count(cells.count, lanes))
         constants, self._points = kernel_tables(spaces)
         self.constants = {"PAIRED": numbering.paired, **constants}
-        coupling, derivatives = _coupling_files(spaces)
+        self.is_averaged = spaces.is_lowest_on_hexahedra and "cell_averaging" in self._active
+        coupling, derivatives = _coupling_files(spaces, self.is_averaged)
         self._files = [_KERNELS / name for name in ["element.h", "heat.c", *coupling]]
         self._files += [
             _MAGNETIC / "measures/field_measures.c",

@@ -14,7 +14,7 @@ from ..solve.options import Options
 from .algebra.mass_inverse import TunedMassInverse
 from .algebra.multigrid import MULTIGRID, InnerSolver
 from .base import flexible_recurrence
-from .nodal_matrix import NodalMatrixPreconditioner
+from .nodal_matrix import NodalMatrixPreconditioner, force_matrix
 
 _LEAST_COURANT = 5  # The Alfvén Courant number above which it pays.
 # Up to this diagonal, a Courant number of about 60, incomplete factors beat multigrid.
@@ -55,7 +55,7 @@ class GuideFieldPreconditioner(NodalMatrixPreconditioner):
         across = self._spaces.across(self._spaces.cells.geometry.radius)
         scale = loops.scale[self._rows]
         change = across * fd.TrialFunction(space)
-        force = self._force_matrix([0, 0, change], scale)
+        force = force_matrix(self._state, self._equations, [0, 0, change], scale)
         matrix = force.transposeMatMult(force)
         mass = fd.assemble(
             forms.mass(change, across * fd.TestFunction(space), self._spaces.dx)

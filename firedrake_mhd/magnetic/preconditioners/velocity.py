@@ -19,7 +19,7 @@ from .algebra.factors import cholesky_options, factors_fit
 from .algebra.mass_inverse import TunedMassInverse
 from .algebra.multigrid import MULTIGRID, InnerSolver
 from .base import flexible_recurrence
-from .nodal_matrix import NodalMatrixPreconditioner
+from .nodal_matrix import NodalMatrixPreconditioner, force_matrix, viscous_matrix
 
 # The Alfvén Courant numbers above which it pays.
 _LEAST_COURANT, _LEAST_ON_HEXAHEDRA = 12, 35
@@ -89,17 +89,12 @@ class VelocityPreconditioner(NodalMatrixPreconditioner):
         if len(spaces.parts) > 1:
             parts = fd.TrialFunctions(fd.MixedFunctionSpace(spaces.parts))
         change = spaces.as_vector(parts)
-        force = self._force_matrix(change, self._equations.scale)
+        force = force_matrix(self._state, self._equations, change, self._equations.scale)
         root = self._mass.sparse_root() @ force.transpose()
         # Velocity along the field feels no force. Give it a direction of its own at each node,
         # and make each node's block the identity.
         matrix = root.transposeMatMult(root)
-        if (viscosity := self._equations.data.viscosity) is not None:
-            momentum = self._equations.momentum
-            free = momentum.all_projections() / np.sqrt(2 * momentum.mass[..., None])
-            damped = viscosity.narrow_root() @ block_diagonal(comm, free)
-            matrix.axpy(1, damped.transposeMatMult(damped))
-        matrix.shift(1)
+        matrix.axpy(1, viscous_matrix(self._equations))
         matrix.setBlockSize(count)
         inverse = _inverse_blocks(matrix, count)
         softness, directions = np.linalg.eigh(inverse)

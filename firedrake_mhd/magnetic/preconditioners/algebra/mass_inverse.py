@@ -78,7 +78,7 @@ class TunedMassInverse(MassInverse):
         no_ghosts = np.zeros(0, dtype=int)
         layout = Layout(comm, len(scale), no_ghosts) if blocks is None else blocks.layout
         if blocks is None and self._solve_along is not None:
-            return _as_unscaled(self.apply, scale), layout
+            return as_unscaled(self.apply, scale), layout
         rows = slice(0 if blocks is None else self._along.stop, len(scale))
         diagonal = (self._across_factor * scale[rows] ** 2).astype(np.float32)
 
@@ -107,7 +107,7 @@ class TunedMassInverse(MassInverse):
         return self._blocks is None and super()._needs_factors(spaces)
 
 
-def _as_unscaled(apply: Operator, scale: np.ndarray) -> Operator:
+def as_unscaled(apply: Operator, scale: np.ndarray) -> Operator:
     """A preconditioner of scaled vectors as one of unscaled arrays, which may be longer."""
     rows = slice(len(scale))
     solution = np.empty_like(scale)
