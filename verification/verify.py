@@ -26,6 +26,7 @@ from verification.measures import print_table
 from verification.open_boundaries import escaped_loop, reflection
 from verification.open_boxes import open_boxes
 from verification.open_tubes import open_tubes
+from verification.potential_fields import potential_fields
 from verification.rayleigh_taylor import layer_growth, layer_rate
 from verification.resistive_decay import decay_rate_error
 from verification.sheared_fields import sheared_fields
@@ -36,9 +37,11 @@ from verification.steady_fields_3d import abc_flows, flutes
 from verification.tearing import tearing_modes
 from verification.tokamak import tokamaks
 from verification.tracers import tracers
+from verification.twisted_spot import twisted_spots
 from verification.viscous_flows import viscosity
 from verification.wave_steps import long_steps, wave_steps
 from verification.whistlers import gem_challenge, hall_waves
+from verification.winds import parker_winds, streamers
 
 
 def _orders(cells: tuple[int, ...], errors: Callable[[int], Any]) -> list[Any]:
@@ -214,6 +217,7 @@ def main() -> None:
     tables += [tracers, cooling, viscosity, conduction, hall_waves, gem_challenge, isothermal_tubes]
     tables += [axisymmetry, stabiliser_gains, wave_steps, long_steps, balances]
     tables += [open_tubes, open_boxes, discs, tokamaks]
+    tables += [potential_fields, parker_winds, streamers, twisted_spots]
     parts = {table.__name__: table for table in tables}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))

@@ -17,7 +17,7 @@ from verification import measures
 FOLDER = Path(__file__).resolve().parents[2] / "demos"
 DEMOS = sorted(FOLDER.glob("*.py"))
 QUICK = {"MHD_QUICK": "1"}
-LONG = (*range(13, 18), 20)  # The demos that take longer to run than to compile.
+LONG = (*range(13, 18), *range(20, 24))  # The demos that take longer to run than to compile.
 every_demo = pytest.mark.parametrize("demo", DEMOS, ids=lambda demo: demo.stem)
 
 
