@@ -9,6 +9,7 @@ import firedrake_mhd as mhd
 from firedrake_mhd.analysis.plotting import pieces
 from firedrake_mhd.cases import AlfvenWave
 from firedrake_mhd.cases.case import box
+from firedrake_mhd.meshes import boundary_names
 
 
 @pytest.fixture(autouse=True)
@@ -113,3 +114,40 @@ def test_bad_requests_for_pictures_are_refused(tmp_path):
     }.items():
         with pytest.raises(mhd.SetupError, match=message):
             request()
+
+
+@pytest.mark.slow
+@pytest.mark.ranks(1, 3)
+def test_a_stored_shell_has_spherical_components_maps_and_meridional_planes(shared_path):
+    mesh = mhd.shell_mesh(6, [1, 1.5, 2])
+    x, y, z = fd.SpatialCoordinate(mesh)
+    state = mhd.Primitive(density=3 + y, velocity=(1 - y, x, 2), pressure=1)
+    gas, sides = mhd.IdealGas(gamma=5 / 3), {("inner", "outer"): mhd.Outflow()}
+    simulation = mhd.Simulation(mhd.Problem(mesh, initial=state, gas=gas, boundaries=sides))
+    simulation.run(0, outputs=[mhd.Snapshots(shared_path / "frames.h5", interval=1)])
+    frame = mhd.load(shared_path / "frames.h5")
+    assert boundary_names(frame.mesh) == {"inner": "bottom", "outer": "top"}
+    points = [(0, 1.5, 0), (1.5, 0, 0), (0, 0, -1.5)]
+    for name, exact in (("radial", (0, 1, -2)), ("colatitude", (-2, -2, -1)), ("longitude", (0.5, 1.5, 0))):
+        assert mhd.sample(frame, f"velocity_{name}", points[:2]) == pytest.approx(exact[:2])
+    assert mhd.sample(frame, "velocity_radial", points[2]) == pytest.approx(-2)
+
+    planes = [("radius", 1), ("radius", 2), ("longitude", np.pi / 2)]
+    figures = [mhd.plot_fields(frame, "density", plane=plane) for plane in planes]
+    for (name, position), figure in zip(planes, figures, strict=True):
+        if figure:
+            (colours,) = figure.axes[0].collections
+            a, b = colours._triangulation.x, colours._triangulation.y
+            on_sphere = position * np.sin(np.radians(a)) * np.cos(np.radians(b))
+            exact = 3 + (on_sphere if name == "radius" else a)
+            assert np.abs(colours.get_array() - exact).max() < 0.05
+            assert np.ptp(a) == pytest.approx(360 if name == "radius" else 4)
+
+
+def test_a_window_sets_the_view_and_the_scale():
+    simulation = uniform([(0, 2, 8), (0, 1, 6)])
+    x = fd.SpatialCoordinate(simulation.problem.mesh)[0]
+    (axes,) = mhd.plot_fields(simulation, x, window=((0.6, 0), (0.9, 0.5))).axes
+    assert axes.get_xlim() == (0.6, 0.9) and axes.collections[0].get_clim() == (0.5, 1)
+    with pytest.raises(mhd.SetupError, match="does not meet"):
+        mhd.plot_fields(simulation, x, window=((3, 0), (4, 1)))

@@ -195,3 +195,19 @@ def test_plot_draws_a_frame_and_a_film_of_a_run(tmp_path, capsys):
     assert "film.gif exists" in capsys.readouterr().err
     (folder / "snapshots.h5").unlink()
     assert main(["plot", str(folder)]) == 0 and (folder / "frame_0.02.png").exists()
+
+
+@pytest.mark.slow
+def test_a_corona_starts_from_a_map_and_goes_on_without_its_file(command, tmp_path):
+    colatitude, longitude = np.linspace(0, np.pi, 19), np.linspace(0, 2 * np.pi, 37)
+    field = 4 * np.outer(np.sin(colatitude), np.sin(longitude))
+    np.savez("sun.npz", colatitude=colatitude, longitude=longitude, radial_field=field)
+    assert command("run corona --cells 3 --until 0.3 --map sun.npz --output sun")[0] == 0
+    (tmp_path / "sun.npz").unlink()
+    assert command("restart sun --until 0.6")[0] == 0
+    assert command("plot sun --plane radius 2 --quantities magnetic_field_radial")[0] == 0
+    frame = mhd.load("sun/snapshots.h5")
+    along_y, along_x = mhd.sample(frame, "magnetic_field_radial", [(0, 1.2, 0), (1.2, 0, 0)])
+    assert frame.time == 0.6 and along_y > 0.5 and abs(along_x) < 1e-6
+    status, _, err = command("run corona --cells 3 --map sun.npz --output other")
+    assert status == 2 and "sun.npz" in err

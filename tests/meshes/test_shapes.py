@@ -111,3 +111,46 @@ def test_periodic_boxes_take_any_number_of_cells(shape):
         corners = mesh.coordinates.dat.data_ro.reshape(-1, len(extent))
         found = np.column_stack([corners.min(axis=0), corners.max(axis=0)])
         assert np.allclose(found, np.array(extent)[:, :2], rtol=0, atol=1e-14)
+
+
+@pytest.mark.ranks(1, slow(3))
+@pytest.mark.parametrize("periodic", ["", "xz"])
+def test_a_graded_box_has_its_nodes_where_they_are_given(periodic):
+    across, heights = [-1, -0.2, 0.1, 2], np.geomspace(1, 9, 5)
+    mesh = mhd.box_mesh((across, 2, heights), (-1, 0, 1), (2, 1, 9), periodic=periodic)
+    places = np.vstack(mesh.comm.allgather(mesh.coordinates.dat.data_ro)).round(12)
+    for found, given in zip(places.T, (across, [0, 0.5, 1], heights), strict=True):
+        assert np.unique(found) == pytest.approx(given)
+    assert fd.assemble(1 * fd.dx(domain=mesh)) == pytest.approx(24)
+
+
+@pytest.mark.ranks(1, slow(3))
+def test_a_shell_tends_to_its_volume_and_has_its_nodes_on_its_spheres():
+    for geometry in ("cartesian", "axisymmetric"):
+        errors = []
+        for cells in (3, 6):
+            mesh = mhd.shell_mesh(cells, [0.5, 0.7, 2], geometry=geometry)
+            ring = 1 if mesh.extruded else 2 * math.pi * mesh.coordinates[0]
+            volume = fd.assemble(ring * fd.dx(domain=mesh, degree=4))
+            errors.append(1 - volume / (4 * math.pi / 3 * (8 - 0.125)))
+        assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)
+        places = np.vstack(mesh.comm.allgather(mesh.coordinates.dat.data_ro))
+        assert np.unique(np.linalg.norm(places, axis=1).round(12)) == pytest.approx([0.5, 0.7, 2])
+        assert len(places) == 3 * (6 * 36 + 2 if mesh.extruded else 13)
+        assert [*boundary_names(mesh)] == ["inner", "outer"]
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: mhd.shell_mesh(4, [2, 1]), "radii must be at least two finite numbers that rise"),
+        (lambda: mhd.shell_mesh(4, [0, 1]), "inner radius"),
+        (lambda: mhd.shell_mesh(0.5, [1, 2]), "whole number"),
+        (lambda: mhd.shell_mesh(10**7, [1, 2]), "mesh of 6.00e.14 cells"),
+        (lambda: mhd.shell_mesh(4, [1, 2], geometry="spherical"), "geometry must be"),
+        (lambda: mhd.box_mesh((2, [0, 1, 3]), (0, 0), (1, 2)), "in y run from 0 to 3"),
+    ],
+)
+def test_bad_radii_and_gradings_are_named(build, message):
+    with pytest.raises(mhd.SetupError, match=message):
+        build()

@@ -22,9 +22,8 @@ from .algebra.mass_inverse import TunedMassInverse, as_unscaled
 from .base import Ageing, Preconditioner, flexible_recurrence
 from .nodal_matrix import force_matrix, viscous_matrix
 
-import os
-_LEAST_COURANT = float(os.environ.get("LC", 12))  # Below it, the mass matrix's preconditioner is cheaper.
-_STIFF = float(os.environ.get("ST", 3))  # The Courant number above which a node is factorised, if there is room.
+_LEAST_COURANT = 12  # Below it, the mass matrix's preconditioner is cheaper.
+_STIFF = 3  # The Courant number above which a node is factorised, if there is room.
 _MOST_UNKNOWNS = 60_000  # The factors then take up to about 0.5 GB.
 _LEAST_GAIN = 3  # The largest Courant number over that of the nodes left out.
 _LEVELS = _STIFF * 1.1 ** np.arange(200)
@@ -123,7 +122,6 @@ class LocalFactors:
         solver.setUp()
         self._solution, self._load = matrix.createVecs()
         self._is_viscous = data.viscosity is not None
-        print("factorised", matrix.getSize(), self._stiff.sum(), solver.pc.getFactorMatrix().getMumpsInfog(22), "MB")
 
 
 class _WithLocalFactors(Preconditioner):
