@@ -59,7 +59,10 @@ history = simulation.run(until, outputs=[mhd.Progress()])
 # A meridional plane shows the streamers, in which the gas is dense and slow. The density is shown
 # over that of the guess, which takes out most of its fall with height.
 
-panels = {"radial velocity": "velocity_radial", "density, scaled": simulation.state.density / density}
+panels = {
+    "radial velocity": "velocity_radial",
+    "density, scaled": simulation.state.density / density,
+}
 window = (-5, -5), (5, 5)
 mhd.plot_fields(
     simulation, panels, plane=("longitude", 0), window=window, path="output/corona/streamers.png"

@@ -26,7 +26,15 @@ from .euler.reference import LowOrderUpdate
 from .euler.solver import GraphViscosity
 from .magnetic.initial.potential import potential_field
 from .meshes import annulus_mesh, box_mesh, cylinder_mesh, read_mesh, shell_mesh
-from .model.boundaries import BoundaryCondition, FieldRule, GasRule, Inflow, Outflow, Reservoir, Wall
+from .model.boundaries import (
+    BoundaryCondition,
+    FieldRule,
+    GasRule,
+    Inflow,
+    Outflow,
+    Reservoir,
+    Wall,
+)
 from .model.fields import Fields
 from .model.gas import IdealGas, IsothermalGas
 from .model.primitive import Primitive

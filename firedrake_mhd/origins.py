@@ -129,7 +129,9 @@ class Remeshing(Origin):
         old.state.view.refresh()
         before = old.diagnostics()
         known, again = self._known_field(new)
-        new.magnetic.set_departure(again + remeshing.transfer(old.state, known, new.problem, new.state))
+        new.magnetic.set_departure(
+            again + remeshing.transfer(old.state, known, new.problem, new.state)
+        )
         new.splitting.clock = dataclasses.replace(
             old.splitting.clock, change_limit=math.inf, balance_limit=math.inf
         )
@@ -157,7 +159,9 @@ class Remeshing(Origin):
         if split.discrete is None:
             return nothing, nothing
         known = spaces.as_vector([split.discrete, *map(fd.Function, spaces.parts[1:])])
-        return known, remeshing.moved(ufl.as_vector(split.potential), problem.mesh, new.problem.mesh)
+        return known, remeshing.moved(
+            ufl.as_vector(split.potential), problem.mesh, new.problem.mesh
+        )
 
 
 def _is_close(first: np.ndarray, second: np.ndarray) -> bool:

@@ -23,7 +23,9 @@ def at_rest(mesh: Any, field: Any, sides: Any, geometry: str = "cartesian") -> m
     return mhd.Problem(mesh, geometry=geometry, initial=rest, gas=GAS, boundaries=sides)
 
 
-def known_field(domain: str, cells: int, sides: Any, strength: float = 1) -> tuple[mhd.Problem, float]:
+def known_field(
+    domain: str, cells: int, sides: Any, strength: float = 1
+) -> tuple[mhd.Problem, float]:
     """And its exact energy: an arcade in a closed box, or a dipole below a source surface."""
     if domain in SHAPES:
         dimension = SHAPES[domain]

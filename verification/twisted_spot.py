@@ -26,7 +26,9 @@ def twisted_spot(across: int) -> mhd.Problem:
     offset = fd.as_vector([x, y, z + RADIUS])
     strength = RADIUS**2 / offset**2
     flux = -strength * fd.dot(offset, fd.FacetNormal(mesh)) / fd.sqrt(offset**2)
-    field = mhd.potential_field(mesh, flux={("xmin", "xmax", "ymin", "ymax", "bottom", "top"): flux})
+    field = mhd.potential_field(
+        mesh, flux={("xmin", "xmax", "ymin", "ymax", "bottom", "top"): flux}
+    )
     swirl = RATE * fd.exp(-(x**2 + y**2) / RADIUS**2) * fd.as_vector([-y, x, 0])
     floor = mhd.Wall(velocity=lambda time: fd.sin(math.pi / 2 * time / DURATION) ** 2 * swirl)
     rest = mhd.Primitive(

@@ -55,7 +55,9 @@ def parker_errors(
     return worst, over_sphere(simulation, flux / x**2, 5) / (4 * math.pi) - 1
 
 
-def over_sphere(simulation: mhd.Simulation, quantity: Any, radius: float, size: Any = np.real) -> Any:
+def over_sphere(
+    simulation: mhd.Simulation, quantity: Any, radius: float, size: Any = np.real
+) -> Any:
     """The integral of a function of a quantity."""
     is_section = simulation.problem.geometry == "axisymmetric"
     heights, longitudes = np.meshgrid(
@@ -91,7 +93,9 @@ def streamer(simulation: mhd.Simulation) -> list[float]:
     return [
         over_sphere(simulation, state.density * fd.dot(state.velocity, x) / fd.sqrt(x**2), 5),
         over_sphere(simulation, "magnetic_field_radial", 5, np.abs),
-        *mhd.sample(simulation, "velocity_radial", 10 * np.array([np.sin(angles), np.cos(angles)]).T),
+        *mhd.sample(
+            simulation, "velocity_radial", 10 * np.array([np.sin(angles), np.cos(angles)]).T
+        ),
     ]
 
 
@@ -111,13 +115,13 @@ def parker_winds() -> None:
 
 def streamers() -> None:
     """At t = 150."""
-    simulation = dipole(24, 64)
+    simulation = dipole(36, 96)
     before = weak_flux(simulation, 1)
     simulation.run(150)
     drift = nodal_values.worst_error(simulation.problem.mesh, weak_flux(simulation, 1), before)
     rows = [
         ["MAS, 192 × 145", *(f"{value:.3f}" for value in MAS), "-"],
-        ["ours, 64 × 48", *(f"{value:.3f}" for value in streamer(simulation)), drift],
+        ["ours, 96 × 72", *(f"{value:.3f}" for value in streamer(simulation)), drift],
     ]
     header = ["code, cells", "mass loss", "open flux", *(f"{a}°" for a in COLATITUDES), "drift"]
     measures.print_table("A dipole's streamer", header, rows)

@@ -34,12 +34,12 @@ _ARRAYS = ("colatitude", "longitude", "radial_field")
 class Corona(Case):
     """A polytropic wind opens the Sun's measured field into streamers, out to 20 radii."""
 
-    cells: int = cells_parameter(16, "cells along a quarter of the equator; in radius, twice as many")
+    cells: int = cells_parameter(
+        16, "cells along a quarter of the equator; in radius, twice as many"
+    )
     until: float = until_parameter(20.0)
     shape: str = shape_parameter("hexahedron")
-    map: str = parameter(
-        "", "a synoptic map in gauss: FITS, or .npz with " + ", ".join(_ARRAYS)
-    )
+    map: str = parameter("", "a synoptic map in gauss: FITS, or .npz with " + ", ".join(_ARRAYS))
 
     panels: ClassVar[tuple[str, ...]] = ("velocity_radial", "log_density")
     plane: ClassVar[tuple[str, float] | None] = ("longitude", 0.0)
@@ -115,7 +115,9 @@ def polytropic_wind(radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     def speed_at(radius: float) -> float:
         sonic = (at_base * (base / radius**2) ** power) ** (1 / (GAMMA + 1))
         other = 10 if radius > sonic_point(base)[0] else 1e-9
-        return optimize.brentq(lambda v: energy(v, radius, base) - energy(base, 1, base), sonic, other)
+        return optimize.brentq(
+            lambda v: energy(v, radius, base) - energy(base, 1, base), sonic, other
+        )
 
     speeds = np.array([speed_at(radius) for radius in radii])
     return DENSITY * base / (speeds * radii**2), speeds

@@ -10,6 +10,7 @@ from ..discrete.boundary.nodes import BoundaryNodes
 from ..discrete.boundary.states import InflowState
 from ..discrete.nodal import conserved_values, row_dots
 from ..model.gas import IsothermalGas
+from ..state import State
 from .outflow import exterior_state
 from .porous import Porous
 from .replacements import Replacement, replaces
@@ -44,6 +45,16 @@ class FluidBoundary:
         self._crossed_normals = boundary.normals(everywhere)[self._crossed]
         self._imposed_mass = boundary.cells.lumped_mass[self._imposed]
 
+    def follow(self, state: State) -> None:
+        """Take in the state at the start of a step. Call it on all ranks."""
+        for replacement in self.replacements:
+            replacement.follow(state.view)
+        if reservoirs := [each for each in self.replacements if isinstance(each, Porous)]:
+            own = max(each.returning(state.conserved.dat.data_ro) for each in reservoirs)
+            fastest = max(self._boundary.cells.comm.allgather(own))
+            for reservoir in reservoirs:
+                reservoir.fastest_return = fastest
+
     def inflows_at(self, time: float) -> Iterator[InflowState]:
         """Evaluate each."""
         for _, inflow in self._boundary.inflows:
@@ -57,7 +68,9 @@ class FluidBoundary:
             rates[self._imposed.searchsorted(inflow.nodes[inflow.fed])] = inflow.shortfall(unknowns)
         return rates / self._imposed_mass
 
-    def impose(self, unknowns: np.ndarray, time: float, duration: float, added: np.ndarray) -> np.ndarray:
+    def impose(
+        self, unknowns: np.ndarray, time: float, duration: float, added: np.ndarray
+    ) -> np.ndarray:
         """Set the held nodes after a stage, and add a density. Returns the mass and energy of it."""
         boundary = self._boundary
         walls = boundary.wall_nodes

@@ -39,7 +39,9 @@ class Crossing:
         if (far := self._far) is not None:
             density, *velocity, pressure = primitive_columns(self._gas, unknowns[far.nodes])
             leaving = row_dots(np.transpose(velocity), far.normals)
-            shares[far.nodes] = np.clip(leaving / self._gas.sound_speed(density, pressure) - 1, 0, 1)
+            shares[far.nodes] = np.clip(
+                leaving / self._gas.sound_speed(density, pressure) - 1, 0, 1
+            )
         shares[self._reservoir] = 1
 
     def clear(self) -> None:

@@ -29,7 +29,15 @@ SOURCES = [
     *(_HERE / "kernels" / name for name in ("transposes.h", "records.h")),
     *(
         _HERE / "kernels" / name
-        for name in ("wave_speed.h", "limiter.h", "flux.h", "axis.h", "crossing.h", "balance.h", "forces.h")
+        for name in (
+            "wave_speed.h",
+            "limiter.h",
+            "flux.h",
+            "axis.h",
+            "crossing.h",
+            "balance.h",
+            "forces.h",
+        )
     ),
     *(_HERE / "kernels" / name for name in ("expansion.c", "pairs.c", "nodes.c")),
     *(_HERE / "kernels" / name for name in ("turning.c", "forces.c")),
@@ -187,8 +195,7 @@ class Stages:
             self._comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
             self._numbers.with_heat_return = vacuum_share(extremes.prod())
         replacements = self._boundary.replacements
-        for replacement in replacements:
-            replacement.follow(state.view)
+        self._boundary.follow(state)
         if self._tracers:
             self._tracers.fluxes["carried"][:] = 0
         gained = np.zeros(len(_GAINS))

@@ -227,7 +227,9 @@ class TracerTransport:
         nodes, name = self._boundary.nodes_won_by(patch), f"a tracer of {patch.name}"
         fields = NodalFields(self._cells, ufl.zero(self._boundary.components), nodes)
         given = [(patch.gas.tracers or {}).get(tracer, 0) for tracer in self._boundary.tracers]
-        values = NodalValues(name, fields, [scalar(name, at_fields(name, g, fields.s)) for g in given])
+        values = NodalValues(
+            name, fields, [scalar(name, at_fields(name, g, fields.s)) for g in given]
+        )
         if values.reads_gas:
             raise SetupError(f"{name} can depend on the position and the time, but not on the gas")
         return nodes, values

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ..errors import SetupError, checked_number
 from .building import mesh_of_blocks
 from .names import name_boundaries
-from .sizes import check_count, check_size, checked_count
+from .sizes import check_count, check_size, checked_coordinates, checked_count
 
 _ROUNDING = 0.13  # Pulls the corners of a disc's inner square in, until three cells share 360°.
 
@@ -175,7 +175,9 @@ def _section_counts(
             f"with{'out' * (length is None)} a length, cells must give the numbers "
             f"{' and '.join(closes)}, not {cells!r}"
         )
-    counts = [checked_count(f"the cells {d}", n, closes[d]) for d, n in zip(closes, given, strict=True)]
+    counts = [
+        checked_count(f"the cells {d}", n, closes[d]) for d, n in zip(closes, given, strict=True)
+    ]
     if length is not None:
         check_size("along the axis", float(Decimal(float(length)) / counts[-1]), length)
     return counts[: len(directions)], counts[len(directions) :]

@@ -59,7 +59,9 @@ def follow_drivers(problem: DiscreteProblem, state: State) -> None:
             state.follow(patch.name, fields, vector(patch.name, at_fields(patch.name, electric, s)))
         for held in (patch.gas.density, patch.gas.pressure, *(patch.gas.tracers or {}).values()):
             if held is not None:
-                state.follow(patch.name, fields, [scalar(patch.name, at_fields(patch.name, held, s))])
+                state.follow(
+                    patch.name, fields, [scalar(patch.name, at_fields(patch.name, held, s))]
+                )
     for patch, inflow in boundary.inflows if boundary.tracers else ():
         fields = NodalFields(problem.cells, view.magnetic_field, inflow.nodes)
         given = at_time(patch.name, patch.gas.state, fields.s.time)

@@ -18,9 +18,7 @@ from ..state import State
 _REACH = 0.5  # How many old cells a finer mesh may bulge beyond a curved boundary.
 
 
-def transfer(
-    old: State, known: Any, problem: DiscreteProblem, new: State
-) -> Any:
+def transfer(old: State, known: Any, problem: DiscreteProblem, new: State) -> Any:
     """Set the gas and the added fields. Returns H, less a `known` part, on the new mesh.
 
     The conserved unknowns are interpolated. Each is then a mean of old ones, and so positive, and

@@ -128,7 +128,11 @@ def test_a_stored_shell_has_spherical_components_maps_and_meridional_planes(shar
     frame = mhd.load(shared_path / "frames.h5")
     assert boundary_names(frame.mesh) == {"inner": "bottom", "outer": "top"}
     points = [(0, 1.5, 0), (1.5, 0, 0), (0, 0, -1.5)]
-    for name, exact in (("radial", (0, 1, -2)), ("colatitude", (-2, -2, -1)), ("longitude", (0.5, 1.5, 0))):
+    for name, exact in (
+        ("radial", (0, 1, -2)),
+        ("colatitude", (-2, -2, -1)),
+        ("longitude", (0.5, 1.5, 0)),
+    ):
         assert mhd.sample(frame, f"velocity_{name}", points[:2]) == pytest.approx(exact[:2])
     assert mhd.sample(frame, "velocity_radial", points[2]) == pytest.approx(-2)
 

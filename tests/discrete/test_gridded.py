@@ -109,7 +109,9 @@ def test_cubic_data_are_exact_on_uneven_and_falling_axes_in_any_order():
     ):
         values = (up[:, None] - 0.5) ** 3 * (along - 2) ** 2
         found = mhd.from_grid(mesh, values, axes=axes, at=at, smooth=True)
-        assert np.abs(nodal_values.at_nodes(mesh, found - (z - 0.5) ** 3 * (x - 2) ** 2)).max() < 1e-12
+        assert (
+            np.abs(nodal_values.at_nodes(mesh, found - (z - 0.5) ** 3 * (x - 2) ** 2)).max() < 1e-12
+        )
 
 
 @pytest.mark.ranks(1, slow(3))

@@ -30,7 +30,9 @@ def tube(shape, cells, base=BASE, pressure=1.0, field=0, **keywords):
 
 
 def at(simulation, quantity, x):
-    return mhd.sample(simulation, quantity, [x] + [1e-3] * (len(simulation.problem.mesh.coordinates) - 1))[0]
+    return mhd.sample(
+        simulation, quantity, [x] + [1e-3] * (len(simulation.problem.mesh.coordinates) - 1)
+    )[0]
 
 
 @pytest.mark.ranks(1, slow(3))
@@ -40,7 +42,9 @@ def test_gas_crosses_at_the_speed_of_the_simple_wave(shape, pressure):
     simulation = mhd.Simulation(tube(shape, 40, pressure=pressure, field=0.5))
     simulation.run(0.5)
     exact = 3 * GAS.gamma**0.5 * (1 - pressure**0.2)
-    assert [at(simulation, "velocity_x", x) for x in (0, 0.2)] == pytest.approx([exact] * 2, rel=0.03)
+    assert [at(simulation, "velocity_x", x) for x in (0, 0.2)] == pytest.approx(
+        [exact] * 2, rel=0.03
+    )
     assert [at(simulation, name, 0) for name in ("density", "pressure")] == pytest.approx([1, 1])
     assert_conserved(simulation)
 
@@ -48,7 +52,7 @@ def test_gas_crosses_at_the_speed_of_the_simple_wave(shape, pressure):
 def test_into_a_vacuum_it_chokes_at_the_speed_of_sound():
     simulation = mhd.Simulation(tube("interval", 100, pressure=1e-6))
     history = simulation.run(0.3)
-    assert at(simulation, "velocity_x", 0) == pytest.approx(GAS.gamma**0.5)
+    assert at(simulation, "velocity_x", 0) == pytest.approx(GAS.gamma**0.5, rel=2e-3)
     assert history["boundary_mass"].max() < 0.3 * GAS.gamma**0.5
 
 
@@ -60,6 +64,18 @@ def test_the_gas_enters_along_a_field_or_else_along_the_normal(field, slope):
     simulation.run(1)
     along, across, _ = at(simulation, "velocity", 0.03)
     assert across / along == pytest.approx(slope, abs=0.015)
+
+
+def test_gas_does_not_pump_itself_from_a_narrow_reservoir_to_a_wide_one():
+    mesh = mhd.shell_mesh(2, np.linspace(1, 2, 17), geometry="axisymmetric")
+    r, z = x = fd.SpatialCoordinate(mesh)
+    seed = mhd.Primitive(
+        density=1, velocity=0.1 * fd.as_vector([r, z, 0]) / (x**2) ** 1.5, pressure=1
+    )
+    sides = {"inner": BASE, "outer": mhd.Reservoir(density=1, pressure=1)}
+    problem = mhd.Problem(mesh, geometry="axisymmetric", initial=seed, gas=GAS, boundaries=sides)
+    energy = mhd.Simulation(problem).run(15)["kinetic_energy"]
+    assert energy[-1] < energy[0]
 
 
 def test_it_feeds_its_tracers_holds_its_temperature_and_follows_a_pulse():

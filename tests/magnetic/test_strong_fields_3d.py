@@ -96,9 +96,40 @@ def test_a_loop_that_is_twisted_at_its_feet_stays_smooth():
 
 @pytest.mark.slow
 def test_a_field_through_all_walls_is_left_to_the_general_solver():
-    simulation = stirred_box("hexahedron", 6, 100, mesh=mhd.box_mesh([6] * 3, [0] * 3, [1] * 3))
+    simulation = stirred_box("hexahedron", 6, 50, mesh=mhd.box_mesh([6] * 3, [0] * 3, [1] * 3))
     simulation.step()
     assert kinds_of_solver(simulation) == [SINGLE, "velocity"]
+
+
+@pytest.mark.slow
+@pytest.mark.ranks(1, 3)
+@pytest.mark.parametrize(
+    ("shape", "twist", "solver"),
+    [
+        ("hexahedron", 0, "local in single precision"),
+        ("hexahedron", 0.3, "coupled local"),
+        ("tetrahedron", 0, "local in single precision"),
+    ],
+)
+def test_a_field_that_is_stiff_near_its_source_is_factorised_there(shape, twist, solver):
+    mesh = box([(0, 1, 10 if shape == "hexahedron" else 7)] * 3, shape, "")
+    x, y, z = fd.SpatialCoordinate(mesh)
+    spot = 300 * fd.exp(-40 * (x**2 + y**2)) - 300 * fd.exp(-40 * ((x - 0.2) ** 2 + y**2)) / 1.93
+    floor, top = ("bottom", "top") if mesh.extruded else (5, 6)
+    field = mhd.potential_field(mesh, flux={floor: spot}, open=[top])
+    field += fd.Constant(twist) * 300 * fd.exp(-20 * (x**2 + y**2)) * fd.as_vector([-y, x, 0])
+    flow = (0.1 * fd.sin(fd.pi * x) * z, 0, 0)
+    initial = mhd.Primitive(density=1, velocity=flow, pressure=0.1, magnetic_field=field)
+    problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall())
+    local, plain = (
+        mhd.Simulation(problem, tolerance=None, solver_parameters=options)
+        for options in ({}, {"pc_type": "none"})
+    )
+    local.step(), plain.step()
+    assert solver in kinds_of_solver(local)
+    assert measures.iterations(local)[1] < measures.iterations(plain)[1] / 3
+    assert largest(local.state.velocity.dat.data_ro - plain.state.velocity.dat.data_ro) < 1e-6
+    assert_conserved(local)
 
 
 @pytest.mark.slow

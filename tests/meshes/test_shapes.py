@@ -89,7 +89,7 @@ def test_bad_shapes_are_refused():
         r"1.20e\+10 cells needs": lambda: mhd.cylinder_mesh((4, 10**9), 1, length=1),
         r"1.00e\+14 cells needs": lambda: mhd.annulus_mesh((10**7, 10**7), 1, 2),
         "upper x must be a finite": lambda: mhd.box_mesh((3, 3), (0, 0), (10**400, 1)),
-        "in y must be a whole": lambda: mhd.box_mesh((3, (1, 2)), (0, 0), (1, 1)),
+        "in y must be a whole": lambda: mhd.box_mesh((3, "12"), (0, 0), (1, 1)),
         "in x is inf": lambda: mhd.box_mesh((3, 3), (-1e308, 0), (1e308, 1)),
         "in y.*another unit": lambda: mhd.box_mesh((3, 3), (0, 0), (1, 1e-300)),
         "in x.*round-off": lambda: mhd.box_mesh((64, 3), (1e15, 0), (1e15 + 1, 1)),

@@ -71,7 +71,9 @@ class Section(NamedTuple):
             np.degrees(spherical.coordinate(name, shown[..., :3]))
             for name in ("longitude", "latitude")
         )
-        middle = np.degrees(spherical.coordinate("longitude", shown[..., :3].mean(1, keepdims=True)))
+        middle = np.degrees(
+            spherical.coordinate("longitude", shown[..., :3].mean(1, keepdims=True))
+        )
         longitude = np.clip(middle + (longitude - middle + 180) % 360 - 180, 0, 360)
         return np.concatenate([np.stack([longitude, latitude], -1), shown[..., 3:]], -1)
 

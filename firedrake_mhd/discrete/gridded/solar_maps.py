@@ -113,7 +113,9 @@ def _synoptic(solar: Any, dimension: int) -> Table:
     ]
     if not axes[0].closes:
         raise SetupError(f"the map has only {math.degrees(np.ptp(longitudes)):.4g}° of longitude")
-    net, unsigned = (np.trapezoid(v.mean(axis=0), np.sin(latitudes)) / 2 for v in (values, abs(values)))
+    net, unsigned = (
+        np.trapezoid(v.mean(axis=0), np.sin(latitudes)) / 2 for v in (values, abs(values))
+    )
     if abs(net) <= _SMALL_NET_FLUX * unsigned:
         values -= net
     else:

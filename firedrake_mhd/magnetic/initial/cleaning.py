@@ -78,5 +78,3 @@ def subtract_gradient(
     correction = fd.Function(spaces.parts[0]).interpolate(_gradient(potential))
     field.dat.data[:] -= correction.dat.data_ro
     return np.sqrt(fd.assemble(fd.inner(correction, correction) * dx))
-
-

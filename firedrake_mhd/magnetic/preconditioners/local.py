@@ -23,10 +23,10 @@ from .base import Ageing, Preconditioner, flexible_recurrence
 from .nodal_matrix import force_matrix, viscous_matrix
 
 _LEAST_COURANT = 12  # Below it, the mass matrix's preconditioner is cheaper.
-_STIFF = 3  # The Courant number above which a node is factorised, if there is room.
 _MOST_UNKNOWNS = 60_000  # The factors then take up to about 0.5 GB.
-_LEAST_GAIN = 3  # The largest Courant number over that of the nodes left out.
-_LEVELS = _STIFF * 1.1 ** np.arange(200)
+# The Courant numbers above which the nodes may be factorised. The iterations are in proportion to
+# that number plus the first one, and an unknown costs so many times more in the factors.
+_LEVELS, _FACTORED_COST = 3 * 1.1 ** np.arange(200), 15
 
 
 class LocalFactors:
@@ -39,12 +39,11 @@ class LocalFactors:
         self.equations = equations
         self._state, self._spaces, self._mass = state, state.spaces, mass
         self._solver: Any = None
-        self._judged: StepData | None = None
         self._is_viscous = False
         self.ageing = Ageing(100, (0.6, 1.6))
 
     def pay(self, data: StepData) -> bool:
-        """Whether the step is stiff, and few enough of its nodes are."""
+        """Choose the nodes that make a stiff step cheapest, and tell whether there are any."""
         is_stiff = data.rates.alfven * data.dt > _LEAST_COURANT or data.viscosity is not None
         if data.strong is None or not is_stiff:
             return False
@@ -52,10 +51,14 @@ class LocalFactors:
         alfven = np.linalg.norm(data.strong.field, axis=0) * np.sqrt(permeability / data.density)
         courant = alfven * data.dt / self._sizes
         above = cells.comm.allreduce(len(courant) - np.sort(courant).searchsorted(_LEVELS))
-        per_node = 3 + self._spaces.parts[0].dim() / cells.first_nodes[-1]
-        level = _LEVELS[np.argmax(above * per_node <= _MOST_UNKNOWNS)]
-        self._stiff = courant >= level
-        return bool(above[0] and (level == _STIFF or _LEVELS[above > 0][-1] > _LEAST_GAIN * level))
+        unknowns = above * (3 + self._spaces.parts[0].dim() / cells.first_nodes[-1])
+        costs = (_LEVELS[0] + _LEVELS) * (1 + _FACTORED_COST * above / cells.first_nodes[-1])
+        costs[unknowns > _MOST_UNKNOWNS] = np.inf
+        if data.viscosity is not None:  # Without factors, that is far dearer than the estimate.
+            costs[above == 0] = np.inf
+        best = costs.argmin()
+        self._stiff = courant >= _LEVELS[best]
+        return bool(above[best] and np.isfinite(costs[best]))
 
     def prepare(self, data: StepData) -> None:
         """Factorise, unless the last factors still do. They must pay."""
@@ -149,7 +152,9 @@ class LocalPreconditioner(_WithLocalFactors):
     def in_single_precision(self) -> tuple[Operator, Layout]:
         loops = self._factors.equations.loops
         scale = loops.unitless_scale()
-        return as_unscaled(self.apply, scale), Layout(loops.cells.comm, len(scale), np.zeros(0, int))
+        return as_unscaled(self.apply, scale), Layout(
+            loops.cells.comm, len(scale), np.zeros(0, int)
+        )
 
 
 class CoupledLocalPreconditioner(_WithLocalFactors):
