@@ -4,7 +4,7 @@ The global corona
 
 The corona is too hot for the Sun to hold, and blows off as a wind (Parker 1958). That wind drags
 the field open over the poles. Around the equator the field stays closed, and holds a belt of dense
-streamers (Pneuman and Kopp 1971, Solar Physics 18, 258).
+streamers (Pneuman and Kopp 1971).
 
 To start from a measured synoptic map, give its FITS file in the environment variable ``MAP``.
 """

@@ -22,7 +22,7 @@ r = fd.sqrt(x**2)
 # %%
 # Lengths are in the planet's radii, and the wind has a density and a speed of 1. Behind the shock
 # its pressure at the nose is 0.88. The currents on the magnetopause raise the dipole's field there
-# 2.44-fold (Mead 1964, JGR 69, 1181). We choose the field :math:`H_0` on the planet's equator so
+# 2.44-fold (Mead 1964). We choose the field :math:`H_0` on the planet's equator so
 # that the two balance at five radii.
 
 expected, pressure = 5, 0.024

@@ -101,7 +101,7 @@ class Case(ABC):
         """The problem on that mesh."""
 
     def continued(self, mesh: fd.MeshGeometry) -> Problem:
-        """The same on a checkpoint's mesh, which needs none of the files that the start has read."""
+        """The same on a checkpoint's mesh, without the files that the start has read."""
         return self.problem(mesh)
 
 

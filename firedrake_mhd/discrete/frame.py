@@ -34,7 +34,7 @@ class Frame:
         self.is_staged = False
         self._boundary = boundary
         self._time = s.time
-        self._vector: Any = sum(rotation.spin(s) for rotation in rotations)
+        self._vector: Any = sum((rotation.spin(s) for rotation in rotations), ufl.zero(3))
         self._spin = Pointwise([expanded(entry) for entry in self._vector])
         # On a wall, only the rotation about its normal turns the flow, and none does in a corner.
         free = widened(widened(boundary.wall_projections, 3).swapaxes(1, 2), 3)

@@ -71,7 +71,7 @@ class FluidBoundary:
     def impose(
         self, unknowns: np.ndarray, time: float, duration: float, added: np.ndarray
     ) -> np.ndarray:
-        """Set the held nodes after a stage, and add a density. Returns the mass and energy of it."""
+        """Set the held nodes after a stage, and add a density. Returns that mass and energy."""
         boundary = self._boundary
         walls = boundary.wall_nodes
         # The total energy stays, so the internal energy can only rise.

@@ -28,7 +28,8 @@ _LARGEST_FLARE = 10
 class Porous(Replacement):
     """Gas enters no faster than sound, and brings no velocity along the boundary of its own.
 
-    Below the Alfvén speed the tied field sets that velocity. Above it no wave can, so it is upwinded.
+    Below the Alfvén speed the tied field sets that velocity. Above it no wave can, so it is
+    upwinded.
 
     Gas that enters moving, at the reservoir's own pressure, brings energy for nothing. A loop would
     pump itself from its narrow foot to its wide one until it choked. So once gas returns to a

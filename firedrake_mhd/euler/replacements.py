@@ -50,7 +50,7 @@ class Replacement:
         self.complaint = None
 
     def impose(self, unknowns: np.ndarray, time: float, duration: float) -> None:
-        """Change the nodes' rows, after a stage that counts for a duration. Call it on all ranks."""
+        """Change the nodes' rows, after a stage of that duration. Call it on all ranks."""
         gas = self._boundary.gas
         old = primitive_columns(gas, unknowns[self.nodes])
         density, pressure, *others = self._values.rows(old, time).T

@@ -41,7 +41,7 @@ def box_mesh(
         comm: The ranks that share the mesh.
     """
     arguments: list[Any] = [cells, lower, upper]
-    if {len(given) if np.iterable(given) else 0 for given in arguments} not in ({2}, {3}):
+    if {len([*given]) if np.iterable(given) else 0 for given in arguments} not in ({2}, {3}):
         raise SetupError("cells, lower and upper must all have two entries, or all three")
     axes = "xyz"[: len(cells)]
     if not isinstance(periodic, str) or set(periodic) - set(axes):

@@ -64,7 +64,7 @@ def _solid(cells: int, radii: np.ndarray, comm: MPI.Comm) -> fd.MeshGeometry:
         np.roll([np.full_like(across[0], side * cells), *across[::side]], axis, axis=0)
         for axis, side in itertools.product(range(3), (1, -1))
     ]
-    on_cube = np.moveaxis(faces, 1, -1)
+    on_cube = np.moveaxis(np.array(faces), 1, -1)
     corners, numbers = np.unique(on_cube.reshape(-1, 3), axis=0, return_inverse=True)
     points = np.tan(math.pi / 4 * corners / cells)
     points /= np.linalg.norm(points, axis=1, keepdims=True)

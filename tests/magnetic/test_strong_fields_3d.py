@@ -1,8 +1,10 @@
 """Strong fields in 3D: flow across and along them, the stiff solve, and the kink."""
 
+import firedrake as fd
 import pytest
 
 import firedrake_mhd as mhd
+from firedrake_mhd.cases.case import box
 from tests.checks import assert_conserved
 from tests.magnetic.test_magnetic_solver import SINGLE, kinds_of_solver
 from tests.marks import slow

@@ -76,7 +76,7 @@ class Gridded(Deferred):
     def on_facets(self, facets: BoundaryFacets, flags: np.ndarray, space: Any, ds: Any) -> Any:
         """What has the table's integrals against a space's basis on some facets.
 
-        Sampling data that are finer than the mesh would alias them. `ds` integrates over the facets.
+        Samples of data that are finer than the mesh would alias. `ds` integrates over the facets.
         """
         factor = self.factor()
         if factor is None:

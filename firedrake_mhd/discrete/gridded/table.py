@@ -37,7 +37,7 @@ class Table:
         self._given = axes
         self._masked = np.isnan(data).reshape(*data.shape[: len(axes)], -1).any(axis=-1)
         data = _filled(data, self._masked)
-        self.axes = []
+        self.axes: list[Axis] = []
         for axis in axes:
             k = len(self.axes)
             if axis.points[0] > axis.points[-1]:

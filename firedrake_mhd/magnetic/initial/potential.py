@@ -123,8 +123,8 @@ class Potential(Deferred):
             fd.DirichletBC(space, 1, marker).apply(fixed)
         if not open_ids and abs(net) > _BALANCED * unsigned:
             raise SetupError(
-                f"a net flux of {-net:.4g} enters the domain, which is {abs(net) / unsigned:.1%} of "
-                "the unsigned flux, and no side is open: name one in `open`, or balance the flux"
+                f"a net flux of {-net:.4g} enters the domain, which is {abs(net) / unsigned:.1%} "
+                "of the unsigned flux, and no side is open: name one in `open`, or balance the flux"
             )
         if not open_ids and unsigned:
             load -= net / unsigned * np.abs(load)

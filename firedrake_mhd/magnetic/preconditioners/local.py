@@ -68,7 +68,7 @@ class LocalFactors:
             self.ageing.renew(data.dt)
 
     def solve(self, on_field: np.ndarray, on_nodes: Any, field: np.ndarray) -> np.ndarray:
-        """Write the change of H, and return that of the velocity's `rows`, for the loads on both."""
+        """Write the change of H, and return that of the velocity's `rows`, for their loads."""
         edges, load = self._edges, self._load.array_w
         load[: len(edges)], load[len(edges) :] = on_field[edges], -on_nodes
         self._solver.solve(self._load, self._solution)
