@@ -79,7 +79,7 @@ def checked_axes(
             points, span = _listed(name, axes[name], count, at)
         else:
             span = _ANGLES[name] if own is None else own
-            points = np.linspace(*span, count + (at == "cells"))
+            points = np.linspace(span[0], span[1], count + (at == "cells"))
             points = (points[1:] + points[:-1]) / 2 if at == "cells" else points
         axis = Axis(name, points, *map(float, span if own is None else own))
         if points.min() < axis.low - axis.slack or points.max() > axis.high + axis.slack:
