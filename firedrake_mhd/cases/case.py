@@ -52,7 +52,7 @@ class Case(ABC):
 
     Attributes:
         panels: The quantities that the case's picture shows.
-        plane: Where that cuts the mesh, unless by default.
+        view: Further keywords of `plot_fields` for that.
     """
 
     cells: int
@@ -61,7 +61,7 @@ class Case(ABC):
 
     periodic: ClassVar[str] = "xyz"
     panels: ClassVar[tuple[str, ...]] = ("density", "pressure", "speed", "magnetic_pressure")
-    plane: ClassVar[tuple[str, float] | None] = None
+    view: ClassVar[dict[str, Any]] = {}
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

@@ -42,7 +42,7 @@ class Corona(Case):
     map: str = parameter("", "a synoptic map in gauss: FITS, or .npz with " + ", ".join(_ARRAYS))
 
     panels: ClassVar[tuple[str, ...]] = ("velocity_radial", "log_density")
-    plane: ClassVar[tuple[str, float] | None] = ("longitude", 0.0)
+    view: ClassVar[dict[str, Any]] = {"plane": ("longitude", 0.0), "window": ((-4, -4), (4, 4))}
 
     def node_count(self) -> int:
         return (6 * self.cells**2 + 2) * (2 * self.cells + 1)

@@ -131,7 +131,7 @@ def _advance(
         return
     print(f"Reached t = {simulation.time:g}.")
     print(summary(simulation, case, stopwatch if simulation.steps > first_step else None))
-    plot_fields(simulation, case.panels, plane=case.plane, path=folder / PICTURE, title=plan.name)
+    plot_fields(simulation, case.panels, path=folder / PICTURE, title=plan.name, **case.view)
     print(f"The results are in {folder}: see {folder / PICTURE}")
 
 

@@ -33,12 +33,12 @@ def plot(options: dict[str, Any]) -> None:
     comm = MPI.COMM_WORLD
     source = Path(os.path.expanduser(options["source"]))
     is_film = options.get("film", False)
-    panels, plane = Case.panels, Case.plane
+    panels, view = Case.panels, Case.view
     solution: Solution | None = None
     if on_first_rank(comm, (source / PLAN).is_file):
         folder, source = source, source / SNAPSHOTS
         plan = on_first_rank(comm, lambda: load_plan(folder))
-        panels, plane = plan.case.panels, plan.case.plane
+        panels, view = plan.case.panels, plan.case.view
         # A folder of a release without snapshots has its last state in the checkpoint.
         if not (on_first_rank(comm, source.exists) or is_film or "time" in options):
             solution = Simulation.from_checkpoint(folder / CHECKPOINT, plan.problem)
@@ -49,8 +49,8 @@ def plot(options: dict[str, Any]) -> None:
         raise SetupError(f"a film needs a name that ends in .gif, not {target}")
     if on_first_rank(comm, lambda: os.path.lexists(target)) and not options.get("overwrite"):
         raise SetupError(f"{target} exists: choose another --output, or give --overwrite")
-    plane = _plane(*options["plane"]) if "plane" in options else plane
-    keywords = {"field_lines": options.get("field_lines", 0), "plane": plane}
+    view = {"plane": _plane(*options["plane"])} if "plane" in options else view
+    keywords = {"field_lines": options.get("field_lines", 0), **view}
     quantities = options.get("quantities", panels)
     if is_film:
         assert isinstance(solution, Frame)

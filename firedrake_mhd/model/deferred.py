@@ -43,8 +43,8 @@ class Deferred(fd.Function):
         """The same on another mesh, to which `moved` takes expressions. None if it cannot tell."""
         raise NotImplementedError
 
-    def as_vector_potential(self) -> Any:
-        """What stands for it there, where only its derivatives matter."""
+    def in_field(self, is_potential: bool) -> Any:
+        """What stands for it in H or in its vector potential, whose derivatives matter."""
         return self
 
     def _values(self) -> np.ndarray:

@@ -96,19 +96,24 @@ def tracer_expressions(name: str, state: Primitive, declared: Iterable[str]) -> 
     return {tracer: scalar(tracer, value) for tracer, value in state.tracers.items()}
 
 
-def field_expressions(state: Primitive, permeability: float, geometry: Geometry) -> list[Any]:
-    """The components of H, in UFL."""
-    count = component_count(state)
+def field_expressions(
+    state: Primitive, permeability: float, geometry: Geometry, is_live: bool = False
+) -> list[Any]:
+    """The components of H, in UFL. Unless it `is_live`, it may not follow a Function's changes."""
+
+    def read(entries: list[Any], is_potential: bool = False) -> list[Any]:
+        found = [] if is_live else deferred_in(entries, Deferred)
+        better = {function: function.in_field(is_potential) for function in found}
+        return [ufl.replace(entry, better) for entry in entries] if better else entries
+
     field = ufl.zero(3)
     if state.magnetic_field is not None:
-        field += lifted(vector("magnetic_field", state.magnetic_field))
-    if state.magnetic_flux_density is not None:
-        field += lifted(vector("magnetic_flux_density", state.magnetic_flux_density)) / permeability
+        field += lifted(read(vector("magnetic_field", state.magnetic_field)))
+    if (flux_density := state.magnetic_flux_density) is not None:
+        field += lifted(read(vector("magnetic_flux_density", flux_density))) / permeability
     if state.vector_potential is not None:
-        potential = _potential(state)
-        data = {f: f.as_vector_potential() for f in deferred_in(potential, Deferred)}
-        field += geometry.curl([ufl.replace(entry, data) for entry in potential]) / permeability
-    return [field[k] for k in range(count)]
+        field += geometry.curl(read(_potential(state), is_potential=True)) / permeability
+    return [field[k] for k in range(component_count(state))]
 
 
 def _potential(state: Primitive) -> list[Any]:

@@ -99,6 +99,23 @@ def test_a_potential_keeps_its_net_flux_across_a_seam_and_on_a_new_mesh(at, smoo
         mhd.Problem(mesh, initial=state, gas=GAS)
 
 
+def test_an_extrapolation_nearly_rests_and_a_jump_does_not_overshoot():
+    def started(field):
+        gridded = mhd.from_grid(mesh, field, at="nodes", **UNIT)
+        state = mhd.Primitive(density=1, velocity=(0, 0), pressure=1, magnetic_field=gridded)
+        return mhd.Simulation(mhd.Problem(mesh, initial=state, gas=GAS, boundaries=mhd.Wall()))
+
+    mesh, (x, y) = fd.UnitSquareMesh(12, 12), grid_points(24, "nodes")
+    charge = 3 / np.conj(x - 0.5 + 1j * (y + 0.3))
+    simulation = started((charge.real, charge.imag))
+    simulation.step()
+    assert np.abs(simulation.state.velocity.dat.data_ro).max() < 2e-3
+    sheet = started((0 * x, 1.0 * (x > 0.45)))
+    assert mhd.sample(sheet, "magnetic_field_y", [(0.39, 0.5), (0.53, 0.5)]) == pytest.approx(
+        [0, 1]
+    )
+
+
 def test_cubic_data_are_exact_on_uneven_and_falling_axes_in_any_order():
     mesh = mhd.box_mesh((2, 3, 2), (0, 0, 0), (1, 1, 1))
     x, y, z = fd.SpatialCoordinate(mesh)

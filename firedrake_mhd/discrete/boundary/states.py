@@ -77,7 +77,7 @@ class BoundaryState:
                 f"the {name} vectors have {component_count(state)} components, "
                 f"but the initial ones have {self._components}"
             )
-        field = field_expressions(state, boundary.permeability, cells.geometry)
+        field = field_expressions(state, boundary.permeability, cells.geometry, is_live=True)
         self.field_expressions = field
         given = state.magnetic_field, state.magnetic_flux_density, state.vector_potential
         self.states_field = any(each is not None for each in given)

@@ -39,8 +39,8 @@ def from_grid(
         axes: The coordinates that the indices run along, by default all of the mesh's: letters
             such as "xy", or some of "radius", "colatitude", "latitude" and "longitude", in radians.
             A mapping from those names to arrays gives uneven axes, and needs no box and no `at`.
-        smooth: Cubic instead of linear interpolation. A vector potential needs it, to give a field
-            of second order. It overshoots at a jump.
+        smooth: Cubic instead of linear interpolation. It overshoots at a jump. An initial field
+            or its potential gets it anyway, unless the data have one.
 
     Raises:
         SetupError: If the shapes do not fit, a value is not finite, or the mesh is not covered.

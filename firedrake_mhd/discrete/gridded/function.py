@@ -18,7 +18,7 @@ from ..geometry.facets import BoundaryFacets
 from ..geometry.overlaps import periodic_directions
 from ..lattice import Lattice, shaped
 from ..points import places_of
-from .axes import COLUMNS, Axis
+from .axes import COLUMNS, SLACK, Axis
 from .table import Table
 
 # Points of quadrature in each direction: for each value of the grid, and at the most.
@@ -54,24 +54,31 @@ class Gridded(Deferred):
         factor = self.factor()
         return None if factor is None else self.of(mesh, self.source, factor)
 
-    def as_vector_potential(self) -> Any:
-        """With the jump across a seam that a net flux makes, and with no bounds."""
+    def in_field(self, is_potential: bool) -> Any:
+        """Cubic if the data allow, since a linear field has a false current, and with no bounds.
+
+        A potential also keeps the jump across a seam that a net flux makes.
+        """
         table, mesh = self.source, self.function_space().mesh()
-        raw = Lattice(Cells(mesh), 1 + table.smooth).function(table.shape)
-        places = places_of(raw.function_space())
-        seams = [axis for axis in self._seams() if not table.jumps(axis)]
-        values = table.interpolant(seams, bounded=False)(places)
-        original = raw.interpolate(self.of(mesh, table)).dat.data_ro
-        size = max(self.comm.allgather(np.abs(values).max(initial=0)))
-        if not self.comm.allreduce(not np.allclose(original, values, rtol=0, atol=1e-12 * size)):
-            return self
-        if (factor := self.factor()) is None:
+        seams = [axis for axis in self._seams() if not (is_potential and table.jumps(axis))]
+        smooth = table.smooth or table.is_resolved()
+        space = fd.FunctionSpace(mesh, "CG", 1 + smooth)
+        joined = result = fd.Function(shaped(space, table.shape))
+        if is_potential and periodic_directions(mesh):
+            result = Lattice(Cells(mesh), 1 + smooth).function(table.shape)
+        interpolant = table.interpolant(seams, bounded=False, smooth=smooth)
+        result.dat.data_wo[:] = interpolant(places_of(result.function_space()))
+        if (factor := self.factor()) is not None:
+            result.dat.data[:] *= factor
+            return result
+        if result is not joined and fd.norm(result - joined.interpolate(result)) > SLACK * fd.norm(
+            result
+        ):
             raise SetupError(
                 "the vector_potential has been changed in place since from_grid made it, so its "
-                "flux is not known: change the array, or write the change as an expression"
+                "net flux is not known: change the array, or write the change as an expression"
             )
-        raw.dat.data_wo[:] = factor * values
-        return raw
+        return self
 
     def on_facets(self, facets: BoundaryFacets, flags: np.ndarray, space: Any, ds: Any) -> Any:
         """What has the table's integrals against a space's basis on some facets.

@@ -14,6 +14,7 @@ from ..nodal import widened
 from .axes import COLUMNS, POLAR, SPHERICAL, Axis
 
 _LEAST_SHARE = 5 / 8  # Of the least value, below which positive data are not extrapolated.
+_RESOLVED = 1.5  # The largest third difference of smooth data, over the largest first one.
 _PLAIN_JUMP = 4  # By how much a seam has to be rougher than any other place, to have a jump.
 
 
@@ -91,9 +92,19 @@ class Table:
             counts.append(np.minimum(count, len(axis.points) - count) if axis.closes else count)
         return np.max(counts, axis=0)
 
-    def interpolant(self, wrapped: Sequence[Axis] = (), bounded: bool = True) -> Interpolant:
+    def interpolant(
+        self, wrapped: Sequence[Axis] = (), bounded: bool = True, smooth: bool = False
+    ) -> Interpolant:
         """Which joins the ends of some axes, and keeps data positive or between 0 and 1."""
-        return Interpolant(self, self._data, wrapped, bounded)
+        return Interpolant(self, self._data, wrapped, bounded, 3 if smooth or self.smooth else 1)
+
+    def is_resolved(self) -> bool:
+        """Whether a cubic would not overshoot. A jump's third difference is twice its size."""
+        along = range(len(self.axes))
+        if min(self._data.shape[k] for k in along) < 4:
+            return False
+        first, third = (max(np.abs(np.diff(self._data, n, k)).max() for k in along) for n in (1, 3))
+        return bool(third < _RESOLVED * first)
 
     def jumps(self, axis: Axis) -> bool:
         """Whether the values of an axis's cells plainly do not go on from one end to the other."""
@@ -126,7 +137,7 @@ class Interpolant:
     """A product of splines, found one axis at a time, so its cost grows as the data do."""
 
     def __init__(
-        self, table: Table, data: np.ndarray, wrapped: Sequence[Axis], bounded: bool
+        self, table: Table, data: np.ndarray, wrapped: Sequence[Axis], bounded: bool, degree: int
     ) -> None:
         from scipy.interpolate import NdBSpline, make_interp_spline  # Slow to import.
 
@@ -137,7 +148,7 @@ class Interpolant:
             np.where(bounded & (least >= 0), _LEAST_SHARE * least, -np.inf),
             np.where(bounded & (least >= 0) & (most <= 1), 1, np.inf),
         )
-        degree, knots = 3 if table.smooth else 1, []
+        knots = []
         for k, axis in enumerate(table.axes):
             points = axis.points
             if axis in wrapped or axis.closes:
