@@ -45,10 +45,10 @@ def parker(mesh: Any, geometry: str = "axisymmetric", field: float = 0.0) -> mhd
 def parker_errors(
     cells: int, layers: int, geometry: str = "axisymmetric", field: float = 0.0
 ) -> tuple[float, float]:
-    """The largest relative error of ρ v_r r² at any node at t = 20, and that of the mass loss."""
+    """The largest relative error of ρ v_r r² at any node at t = 30, and that of the mass loss."""
     mesh = mhd.shell_mesh(cells, np.geomspace(1, 20, layers + 1), geometry=geometry)
     simulation = mhd.Simulation(parker(mesh, geometry, field))
-    simulation.run(20)
+    simulation.run(30)
     state, x = simulation.state, lifted(fd.SpatialCoordinate(mesh))
     flux = state.density * fd.dot(state.velocity, x) * fd.sqrt(x**2) / PARKER_FLUX
     worst = nodal_values.extremes(mesh, np.abs(nodal_values.at_nodes(mesh, flux) - 1))[1]
@@ -105,7 +105,7 @@ def parker_winds() -> None:
     for geometry, cells, layers, field in (
         *(("axisymmetric", n // 2, n, 0) for n in (24, 48, 96)),
         ("axisymmetric", 12, 48, 5),
-        ("cartesian", 12, 48, 0),
+        ("cartesian", 16, 48, 0),
     ):
         worst, loss = parker_errors(cells, layers, geometry, field)
         rows.append([geometry, cells, layers, field, f"{worst:.2%}", f"{loss:+.2%}"])

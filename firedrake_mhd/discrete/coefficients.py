@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import firedrake as fd
@@ -12,6 +13,8 @@ from ..errors import as_point, checked_number, refuse_if_any
 from ..model.calculus import check_mesh
 from .geometry.cells import Cells
 from .nodal import interpolation, nodal_function
+from .points import places_of
+from .pointwise import Pointwise, constant_values, expanded, is_constant
 from .watch import Watch, variables
 
 
@@ -61,6 +64,7 @@ class NodalGravity:
         check_mesh("gravity", expressions, cells.mesh)
         self._cells, self._time = cells, time
         self.expressions = expressions
+        self._position = list(fd.SpatialCoordinate(cells.mesh))
         self._function = nodal_function(cells, len(expressions))
         self._interpolate = interpolation(fd.as_vector(expressions), self._function)
         self.values = self._evaluated()
@@ -78,6 +82,28 @@ class NodalGravity:
             self.values[:] = self._evaluated()
             self.revision += 1
             self._watch.accept()
+
+    @functools.cached_property
+    def places(self) -> np.ndarray:
+        """The owned nodes' coordinates."""
+        return places_of(self._cells.nodal_space)
+
+    @functools.cached_property
+    def is_formula(self) -> bool:
+        """Whether it depends on the position, and else on numbers alone."""
+        varying = {leaf for leaf in Pointwise(self._plain).leaves if not is_constant(leaf)}
+        return bool(varying) and varying <= {*self._position}
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """A formula's components along the mesh, at rows of coordinates."""
+        formula = Pointwise(self._plain)
+        given = constant_values(filter(is_constant, formula.leaves))
+        given.update(zip(self._position, places.T, strict=True))
+        return np.column_stack([np.broadcast_to(part, len(places)) for part in formula(given)])
+
+    @functools.cached_property
+    def _plain(self) -> list[Any]:
+        return [expanded(part) for part in self.expressions[: self._cells.dimension]]
 
     def _evaluated(self) -> np.ndarray:
         cells = self._cells

@@ -14,6 +14,7 @@ from ..compiled.batches import RECORD, in_batches, zeros
 from ..discrete.nodal import accelerate, row_dots
 from ..discrete.problem import DiscreteProblem
 from ..model.primitive import field_expressions
+from .falls import falls
 from .graph import Graph, curvatures
 from .layouts import Power, Pull
 
@@ -48,7 +49,7 @@ class Balance:
             "load": zeros(graph.rows, RECORD),
             "pull": zeros(graph.rows, RECORD),
             "slopes": zeros(graph.rows, RECORD),
-            "jumps": zeros(pairs, 1 if rest is None else 3, lanes),
+            "jumps": zeros(pairs, 2 if rest is None else 3, lanes),
             "shears": zeros(pairs, count, lanes),
             "departure": zeros(pairs, count + 2, lanes),
             "gravity": zeros(nodes, count, lanes),
@@ -157,9 +158,18 @@ class Balance:
         self._free_gravity[:] = gravity
         self._problem.boundary.constrain(self._free_gravity)
         self._set_pull(gravity)
-        if self.rest is None:
-            mean = graph.at_ends(gravity[:, : self._problem.cells.dimension]).mean(axis=0)
-            self.arrays["jumps"][: len(mean), 0] = (mean * graph.edges).sum(axis=1)
+        if self.rest is None and self.gravity is not None:
+            batches, dimension, lanes = graph.edges.shape
+            values, places, edges = (
+                array.swapaxes(-1, -2).reshape(*array.shape[:-3], -1, dimension)
+                for array in (
+                    graph.at_ends(gravity[:, :dimension]),
+                    graph.at_ends(self.gravity.places),
+                    graph.edges,
+                )
+            )
+            rules = falls(self.gravity, values, places, edges)
+            self.arrays["jumps"][:batches] = rules.reshape(2, batches, lanes).swapaxes(0, 1)
 
     def _set_pull(self, gravity: np.ndarray) -> None:
         """A declared flow spreads all of it over the pairs."""

@@ -30,7 +30,9 @@ class Crossing:
             "along": zeros(graph.rows, RECORD),
             "is_along": zeros(*first.shape),
             "crossing": zeros(len(graph.node_batches) * graph.lanes),
+            "is_replaced": zeros(len(graph.node_batches) * graph.lanes),
         }
+        self.arrays["is_replaced"][self._reservoir] = 1
         self.arrays["is_along"][:] = (first > 0) & (first == second)
 
     def follow(self, unknowns: np.ndarray) -> None:

@@ -13,6 +13,7 @@ from ..discrete.geometry.pairs import node_pairs
 from ..discrete.nodal import accelerate, primitive_columns, row_dots, widened
 from ..discrete.problem import DiscreteProblem
 from ..stabilisers import NUMBERS
+from .falls import falls
 
 
 class Mesh:
@@ -99,8 +100,14 @@ class Balance:
         if rest is None:
             temperature = gas.pressure / gas.density
             density = _log_mean(mesh, gas.pressure) / _log_mean(mesh, temperature)
-            weights = density * row_dots(mesh.mean(self.gravity), mesh.edges)
             along = np.s_[:, : mesh.dimension]
+            weights = 0 * density
+            if steady is not None:
+                ends = np.array([mesh.i, mesh.j])
+                rules = falls(
+                    steady, self.gravity[along][ends], steady.places[ends], mesh.edges[along]
+                )
+                weights = density * rules.sum(axis=0)
             self.weight[along] = mesh.sum(weights[:, None] * mesh.c[along])
             self.pressure = _present(mesh, weights, gas.pressure)
             slope = density / mesh.mean(gas.pressure)

@@ -26,7 +26,7 @@ def shell_mesh(
 ) -> fd.MeshGeometry:
     """A shell around the origin, with the boundaries "inner" and "outer".
 
-    Each sphere is a cube blown up, with equal angles along its edges. So no cell is small.
+    Each sphere is a cube that is blown up and smoothed. So no cell is small.
 
     Args:
         cells: The number of cells along a quarter of the equator.
@@ -67,11 +67,27 @@ def _solid(cells: int, radii: np.ndarray, comm: MPI.Comm) -> fd.MeshGeometry:
     on_cube = np.moveaxis(np.array(faces), 1, -1)
     corners, numbers = np.unique(on_cube.reshape(-1, 3), axis=0, return_inverse=True)
     points = np.tan(math.pi / 4 * corners / cells)
-    points /= np.linalg.norm(points, axis=1, keepdims=True)
-    sphere = mesh_of_blocks(points, list(numbers.reshape(on_cube.shape[:-1])), {}, comm)
+    blocks = numbers.reshape(on_cube.shape[:-1])
+    sphere = mesh_of_blocks(_smoothed(points, blocks, 2 * cells), list(blocks), {}, comm)
     mesh = fd.ExtrudedMesh(sphere, len(radii) - 1, layer_height=1, extrusion_type="radial")
     places = mesh.coordinates.dat.data
     distances = np.linalg.norm(places, axis=1)
     places *= (radii[np.rint(distances - 1).astype(int)] / distances)[:, None]
     name_boundaries(mesh, {"inner": "bottom", "outer": "top"})
     return mesh
+
+
+def _smoothed(points: np.ndarray, blocks: np.ndarray, passes: int) -> np.ndarray:
+    """Directions, each moved so many times to the centroid of its cells.
+
+    The lines of a plain cubed sphere have kinks on the cube's edges. The nodes there would push a
+    radial wind sideways, with an error of first order.
+    """
+    corners = [blocks[:, :-1, :-1], blocks[:, 1:, :-1], blocks[:, 1:, 1:], blocks[:, :-1, 1:]]
+    nodes = np.reshape(corners, (4, -1))
+    for _ in range(passes):
+        a, b, c, d = (points / np.linalg.norm(points, axis=1, keepdims=True))[nodes]
+        moments = np.linalg.norm(np.cross(c - a, d - b), axis=1) * (a + b + c + d).T
+        points = np.column_stack([np.bincount(nodes.ravel(), np.tile(m, 4)) for m in moments])
+    # Rounding keeps the nodes on the planes of symmetry.
+    return (points / np.linalg.norm(points, axis=1, keepdims=True)).round(13)

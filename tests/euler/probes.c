@@ -29,7 +29,7 @@ KERNEL(probe_limiter) {
   bounds[MINUS_RHO_MAX] = -vmax(node[RHO], other[RHO]);
   bounds[ENTROPY_MIN] = vmin(node[ENTROPY], other[ENTROPY]);
   bounds[MINUS_ENTROPY_MAX] = -vmax(node[ENTROPY], other[ENTROPY]);
-  set_bounds(a, node, low, bounds, &curvature);
+  set_bounds(a, node, low, splat(0), bounds, &curvature);
   ((real *)a->out)[b] = largest_fraction(bounds, curvature, splat(1), flux);
 }
 

@@ -115,6 +115,12 @@ def test_parkers_wind_has_its_mass_flux_at_every_node_to_second_order():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
+def test_a_coarse_shell_has_parkers_mass_flux_at_its_base_and_on_the_edges_of_its_cube():
+    assert winds.parker_errors(4, 24, "cartesian")[0] < 0.08
+
+
+@pytest.mark.slow
 @pytest.mark.ranks(1, 3)
 def test_a_streamers_base_keeps_its_flux_across_a_restart(shared_path):
     whole, path = winds.dipole(8, 16), shared_path / "checkpoint.h5"

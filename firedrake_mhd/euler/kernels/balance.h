@@ -32,13 +32,16 @@ INLINE Jumps balanced_jumps(long b, Data a, const real *i, const real *j) {
   } else {
     /* With this mean of the density, the jump is exact for every polytrope through both nodes. */
     const real density = log_mean(i[P], j[P]) / log_mean(i[P] / i[RHO], j[P] / j[RHO]);
-    real fall = ((real *)a->jumps)[b];
+    real fall = ((real *)a->jumps)[2 * b], refinement = ((real *)a->jumps)[2 * b + 1];
 #if SWIRL
     const real *radii = (real *)a->radii + 2 * b;
-    fall += 0.5 * (radii[1] - radii[0]) * (outward_pull(a, i[V + 2], ratio(splat(1), radii[0])) +
-                                           outward_pull(a, j[V + 2], ratio(splat(1), radii[1])));
+    const real rise = 0.5 * (radii[1] - radii[0]) * (outward_pull(a, i[V + 2], ratio(splat(1), radii[0])) +
+                                                     outward_pull(a, j[V + 2], ratio(splat(1), radii[1])));
+    /* The swirl is known only at the nodes. What it cancels of gravity has to take the same rule. */
+    refinement *= positive(1 - ratio(vabs(rise), vabs(fall)));
+    fall += rise;
 #endif
-    jumps.weight = density * fall;
+    jumps.weight = density * (fall + refinement);
     jumps.borne = jumps.pressure = present_part(jumps.weight, i[P], j[P]);
     /* Any profile of entropy can rest. One much steeper than the pressure's is a contact. */
     const real per_pressure = 2 * density / (i[P] + j[P]), adiabatic = per_pressure * (1 / a->gamma);

@@ -16,6 +16,10 @@ INLINE void add_along_boundary(long b, Data a, const real *exchange) {
   add_records(a->along, a->pairs + (2 * b + 1) * LANES, &sums, minus);
 }
 
+/* A reservoir's node is an extremum, whose bounds would make all that enters first order. Its density
+   and pressure are replaced after the stage, so they need only stay positive. */
+INLINE real room_on_reservoir(long b, Data a) { return 0.5 * ((real *)a->is_replaced)[b]; }
+
 INLINE void keep_along_boundary(long b, Data a, const real *node, real *sums) {
   const real share = ((real *)a->crossing)[b];
   if (!any(share > 0)) return;

@@ -1,7 +1,8 @@
 /* Convex limiting: local bounds on density, and a local minimum of the specific entropy. */
 
-/* Turns a node's minima over its pairs into what `largest_fraction` needs. */
-INLINE void set_bounds(Data a, const real *node, const real *low, real *bounds, real *curvature) {
+/* Turns a node's minima over its pairs into what `largest_fraction` needs. The bounds give way by
+   at least the share `room`. */
+INLINE void set_bounds(Data a, const real *node, const real *low, real room, real *bounds, real *curvature) {
   const real rho_min = bounds[RHO_MIN], rho_max = -bounds[MINUS_RHO_MAX];
   /* Tight bounds cut off smooth extrema. Relax them by the squared relative variation over the
      stencil, which is O(h^2) in smooth flow, but hardly at all across a strong shock. */
@@ -12,7 +13,7 @@ INLINE void set_bounds(Data a, const real *node, const real *low, real *bounds, 
   const real give = a->with_relaxed_bounds * vmin(splat(a->relaxation), BOUNDS_GAIN * variation + gentle) / (1 + variation * variation);
   /* With no room at all, a mass flux of round-off would cut off a pair's momentum and energy too,
      and round-off in the entropy would damp a very weak shear. */
-  const real density_give = vmax(give, splat(1e-13));
+  const real density_give = vmax(vmax(give, room), splat(1e-13));
   const real highest = rho_max * (1 + density_give * free_volume(a, rho_max));
   const real log_s_min = log_from_entropy(a, bounds[ENTROPY_MIN]) - density_give;
 

@@ -177,7 +177,11 @@ KERNEL(euler_low_order_nodes) {
   bounds[RHO_MIN] -= positive(-compressed);
   bounds[MINUS_RHO_MAX] -= positive(compressed);
 #endif
-  set_bounds(a, node, u, bounds, rate + CURVATURE);
+  real room = splat(0);
+#if CROSSING
+  room = room_on_reservoir(b, a);
+#endif
+  set_bounds(a, node, u, room, bounds, rate + CURVATURE);
   store_records(a->rate, b, rate);
   store_records(a->bounds, b, bounds);
 }
