@@ -34,8 +34,9 @@ def falls(
     midway[seam] = (midway[seam] + _work(gravity, second[seam] - edges[seam] / 2, edges[seam])) / 2
     # A point mass can lie between the nodes.
     jumps = values[1] - values[0]
-    most = np.sqrt(row_dots(jumps, jumps) * squares) / 2
-    return np.array([plain, np.clip(np.nan_to_num(2 / 3 * (midway - plain)), -most, most)])
+    added = 2 / 3 * (midway - plain)
+    is_resolved = np.abs(added) <= np.sqrt(row_dots(jumps, jumps) * squares) / 2
+    return np.array([plain, np.where(is_resolved, added, 0)])
 
 
 def _work(gravity: NodalGravity, places: np.ndarray, edges: np.ndarray) -> np.ndarray:

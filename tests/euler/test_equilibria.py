@@ -192,3 +192,20 @@ def test_noise_does_not_grow_on_a_steep_pressure_that_a_field_confines(cells, fi
     )
     energy = mhd.Simulation(problem).run(20)["kinetic_energy"]
     assert energy[-50:].max() < energy[0] / 2
+
+
+@pytest.mark.ranks(1, slow(3))
+def test_an_atmosphere_around_a_point_mass_rests_to_fourth_order():
+    errors = [rest_errors(column("triangle", cells, 10), "central", 1).max() for cells in (16, 32)]
+    assert errors[0] > 12 * errors[1]
+
+
+def test_a_point_mass_may_lie_midway_between_two_nodes():
+    mesh = fd.PeriodicUnitSquareMesh(9, 9, quadrilateral=True)
+    offset = fd.SpatialCoordinate(mesh) - fd.as_vector([0.5, 0.5])
+    still = mhd.Primitive(density=1, velocity=(0, 0), pressure=1)
+    gravity = -1e-4 * offset / (offset**2) ** 1.5
+    simulation = mhd.Simulation(mhd.Problem(mesh, initial=still, gas=GAS, gravity=gravity))
+    simulation.run(0.01)
+    free_fall = 0.01 * 1e-4 / (0.5 / 9**2)
+    assert 0 < largest(simulation.state.velocity.dat.data_ro) < free_fall

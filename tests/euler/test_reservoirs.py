@@ -30,9 +30,9 @@ def tube(shape, cells, base=BASE, pressure=1.0, field=0, **keywords):
 
 
 def at(simulation, quantity, x):
-    return mhd.sample(
-        simulation, quantity, [x] + [1e-3] * (len(simulation.problem.mesh.coordinates) - 1)
-    )[0]
+    """On the tube's axis."""
+    low, high = simulation.state.spaces.cells.bounding_box()
+    return mhd.sample(simulation, quantity, [x, *(low + high)[1:] / 2])[0]
 
 
 @pytest.mark.ranks(1, slow(3))
@@ -43,7 +43,7 @@ def test_gas_crosses_at_the_speed_of_the_simple_wave(shape, pressure):
     simulation.run(0.5)
     exact = 3 * GAS.gamma**0.5 * (1 - pressure**0.2)
     assert [at(simulation, "velocity_x", x) for x in (0, 0.2)] == pytest.approx(
-        [exact] * 2, rel=0.03
+        [exact] * 2, rel=0.02
     )
     assert [at(simulation, name, 0) for name in ("density", "pressure")] == pytest.approx([1, 1])
     assert_conserved(simulation)

@@ -124,12 +124,15 @@ def test_a_field_that_is_stiff_near_its_source_is_factorised_there(shape, twist,
     initial = mhd.Primitive(density=1, velocity=flow, pressure=0.1, magnetic_field=field)
     problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall())
     local, plain = (
-        mhd.Simulation(problem, tolerance=None, solver_parameters=options)
-        for options in ({}, {"pc_type": "none"})
+        mhd.Simulation(problem, solver_parameters=options) for options in ({}, {"pc_type": "none"})
     )
-    local.step(), plain.step()
+    # The twist is far from balance, so a whole step would be cut short.
+    steps = [simulation._discretisation.magnetic for simulation in (local, plain)]
+    for step, simulation in zip(steps, (local, plain), strict=True):
+        step.advance(0.0, 0.02 if twist else 0.08)
+        simulation.state.refresh()
     assert solver in kinds_of_solver(local)
-    assert measures.iterations(local)[1] < measures.iterations(plain)[1] / 3
+    assert steps[0].iterations[1] < steps[1].iterations[1] / 3
     assert largest(local.state.velocity.dat.data_ro - plain.state.velocity.dat.data_ro) < 1e-6
     assert_conserved(local)
 
