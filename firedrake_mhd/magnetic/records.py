@@ -26,6 +26,7 @@ class WaveRates:
         alfven: Of the Alfvén speed.
         along: Of the Alfvén speed of the components along the mesh.
         diffusion: The largest stated resistivity over the squared cell size.
+        flow: Of |v|, with its components across the mesh, which do not limit the step.
         dominance: No rate: the largest ratio in a cell of that last Alfvén speed to c + |v|.
     """
 
@@ -33,6 +34,7 @@ class WaveRates:
     alfven: float
     along: float
     diffusion: float
+    flow: float
     dominance: float
 
 

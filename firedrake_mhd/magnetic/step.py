@@ -269,7 +269,8 @@ class MagneticStep:
             # What the step does not resolve flips its sign, and cannot be extrapolated.
             elif stiffness < 2:
                 self._past.extrapolate(data.time, dt, guess[rows])
-            newton.solve(self._past.last_residual(), field, max(1, stiffness), rates.diffusion * dt)
+            magnification = max(1, stiffness, rates.flow * dt)
+            newton.solve(self._past.last_residual(), field, magnification, rates.diffusion * dt)
 
         newton = self._solvers.solve(data, attempt)
         return newton, self._equations.outcome(newton.system, newton.unknowns.array_r)

@@ -1,10 +1,12 @@
 """A refused magnetic step leaves nothing behind, and records keep their values."""
 
+import firedrake as fd
 import numpy as np
 import pytest
 
 import firedrake_mhd as mhd
 from tests.problems import Meddler, advanced, swirl_problem
+from verification.gas import GAS
 
 
 def test_a_step_that_is_refused_at_its_end_leaves_no_trace():
@@ -45,3 +47,17 @@ def test_the_records_of_a_step_outlast_the_next_one():
     assert len(arrays) == 8
     for array, copy in zip(arrays, copies, strict=True):
         np.testing.assert_array_equal(array, copy)
+
+
+def test_the_round_off_of_a_fast_flow_across_the_mesh_refuses_no_step():
+    mesh = mhd.box_mesh((40, 16), (1, 0), (2, 0.4), periodic="y")
+    r, z = fd.SpatialCoordinate(mesh)
+    seed = 1e-7 * fd.sin(fd.pi * r) * fd.cos(5 * fd.pi * z)
+    disc = mhd.Primitive(
+        density=1, velocity=(seed, 0, r**-0.5), pressure=4e-4, magnetic_field=(0, 0.02, 0)
+    )
+    gravity = (-1 / r**2, 0, 0)
+    problem = mhd.Problem(
+        mesh, geometry="axisymmetric", initial=disc, gas=GAS, gravity=gravity, boundaries=mhd.Wall()
+    )
+    assert not mhd.Simulation(problem).run(1)["rejections"].any()

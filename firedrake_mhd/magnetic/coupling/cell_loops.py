@@ -33,7 +33,7 @@ _STABILISERS = ("artificial_resistivity", "front_resistivity", "heating_limit")
 Power = IntEnum("Power", "ARTIFICIAL_HEAT EQUILIBRIUM_WORK SMOOTH_HEAT", start=0)
 Total = IntEnum(
     "Total",
-    "FIELD_SQUARED FAST_RATE ALFVEN_RATE ALONG_RATE DIFFUSION_RATE DOMINANCE",
+    "FIELD_SQUARED FAST_RATE ALFVEN_RATE ALONG_RATE DIFFUSION_RATE FLOW_RATE DOMINANCE",
     start=0,
 )
 GasColumn = IntEnum("GasColumn", "DENSITY SOUND SPEED", start=0)

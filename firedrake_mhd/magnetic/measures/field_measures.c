@@ -61,5 +61,6 @@ KERNEL(wave_rates) {
   totals[ALFVEN_RATE] = vmax(totals[ALFVEN_RATE], alfven / h);
   totals[ALONG_RATE] = vmax(totals[ALONG_RATE], along / h);
   totals[DIFFUSION_RATE] = vmax(totals[DIFFUSION_RATE], stated / h / h);
+  totals[FLOW_RATE] = vmax(totals[FLOW_RATE], gas.c[SPEED] / h);
   totals[DOMINANCE] = vmax(totals[DOMINANCE], ratio(along, gas.c[SOUND] + gas.c[SPEED]));
 }

@@ -79,6 +79,7 @@ class FormMeasures(Measures):
             "alfven": alfven / self.sizes,
             "along": along / self.sizes,
             "diffusion": stated / self.sizes**2,
+            "flow": speed / self.sizes,
             "dominance": along / (sound + speed),
         }
         most = np.array([values.max(initial=0) for values in by_cell.values()])

@@ -73,6 +73,7 @@ class KernelMeasures(Measures):
             alfven=most[Total.ALFVEN_RATE],
             along=most[Total.ALONG_RATE],
             diffusion=most[Total.DIFFUSION_RATE],
+            flow=most[Total.FLOW_RATE],
             dominance=most[Total.DOMINANCE],
         )
         return rates, self._stated[: self._cells.count]
