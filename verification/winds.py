@@ -44,15 +44,20 @@ def parker(mesh: Any, geometry: str = "axisymmetric", field: float = 0.0) -> mhd
 
 def parker_errors(
     cells: int, layers: int, geometry: str = "axisymmetric", field: float = 0.0
-) -> tuple[float, float]:
-    """The largest relative error of ρ v_r r² at any node at t = 30, and that of the mass loss."""
+) -> tuple[float, float, float]:
+    """The relative error of ρ v_r r² at t = 30: the nodes' largest and mean, and the mass loss's."""
     mesh = mhd.shell_mesh(cells, np.geomspace(1, 20, layers + 1), geometry=geometry)
     simulation = mhd.Simulation(parker(mesh, geometry, field))
     simulation.run(30)
     state, x = simulation.state, lifted(fd.SpatialCoordinate(mesh))
     flux = state.density * fd.dot(state.velocity, x) * fd.sqrt(x**2) / PARKER_FLUX
-    worst = nodal_values.extremes(mesh, np.abs(nodal_values.at_nodes(mesh, flux) - 1))[1]
-    return worst, over_sphere(simulation, flux / x**2, 5) / (4 * math.pi) - 1
+    errors = np.abs(nodal_values.at_nodes(mesh, flux) - 1)
+    mean = mesh.comm.allreduce(errors.sum()) / mesh.comm.allreduce(len(errors))
+    return (
+        nodal_values.extremes(mesh, errors)[1],
+        mean,
+        over_sphere(simulation, flux / x**2, 5) / (4 * math.pi) - 1,
+    )
 
 
 def over_sphere(
@@ -100,17 +105,22 @@ def streamer(simulation: mhd.Simulation) -> list[float]:
 
 
 def parker_winds() -> None:
-    """On a section and in a shell."""
+    """On a section."""
     rows = []
-    for geometry, cells, layers, field in (
-        *(("axisymmetric", n // 2, n, 0) for n in (24, 48, 96)),
-        ("axisymmetric", 12, 48, 5),
-        ("cartesian", 16, 48, 0),
-    ):
-        worst, loss = parker_errors(cells, layers, geometry, field)
-        rows.append([geometry, cells, layers, field, f"{worst:.2%}", f"{loss:+.2%}"])
-    header = ["geometry", "cells", "in radius", "field", "worst node", "mass loss"]
+    for cells, layers, field in ((12, 24, 0), (24, 48, 0), (48, 96, 0), (12, 48, 5)):
+        worst, mean, loss = parker_errors(cells, layers, field=field)
+        rows.append([cells, layers, field, f"{worst:.2%}", f"{mean:.3%}", f"{loss:+.2%}"])
+    header = ["cells", "in radius", "field", "worst node", "mean", "mass loss"]
     measures.print_table("Parker's wind", header, rows)
+
+
+def parker_shell() -> None:
+    """The same in 3D."""
+    worst, _, loss = parker_errors(16, 48, "cartesian")
+    header = ["cells", "in radius", "worst node", "mass loss"]
+    measures.print_table(
+        "Parker's wind in a shell", header, [[16, 48, f"{worst:.2%}", f"{loss:+.2%}"]]
+    )
 
 
 def streamers() -> None:
