@@ -41,7 +41,7 @@ from verification.twisted_spot import twisted_spots
 from verification.viscous_flows import viscosity
 from verification.wave_steps import long_steps, wave_steps
 from verification.whistlers import gem_challenge, hall_waves
-from verification.winds import parker_winds, streamers
+from verification.winds import parker_shell, parker_winds, streamers
 
 
 def _orders(cells: tuple[int, ...], errors: Callable[[int], Any]) -> list[Any]:
@@ -217,7 +217,7 @@ def main() -> None:
     tables += [tracers, cooling, viscosity, conduction, hall_waves, gem_challenge, isothermal_tubes]
     tables += [axisymmetry, stabiliser_gains, wave_steps, long_steps, balances]
     tables += [open_tubes, open_boxes, discs, tokamaks]
-    tables += [potential_fields, parker_winds, streamers, twisted_spots]
+    tables += [potential_fields, parker_winds, parker_shell, streamers, twisted_spots]
     parts = {table.__name__: table for table in tables}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
