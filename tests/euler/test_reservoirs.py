@@ -110,8 +110,8 @@ def test_a_bad_reservoir_is_named(keywords, gas, message):
 @pytest.mark.slow
 @pytest.mark.optimised
 def test_parkers_wind_has_its_mass_flux_at_every_node_and_converges_at_second_order():
-    worst, means, _ = np.transpose([winds.parker_errors(n // 2, n) for n in (24, 48)])
-    assert worst[-1] < 0.02 and measures.order((24, 48), means) > 1.7
+    worst, means, _ = np.transpose([winds.parker_errors(n // 2, n) for n in (48, 96)])
+    assert worst.max() < 0.02 and measures.order((48, 96), means) > 1.7
 
 
 @pytest.mark.slow
