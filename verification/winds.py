@@ -45,7 +45,7 @@ def parker(mesh: Any, geometry: str = "axisymmetric", field: float = 0.0) -> mhd
 def parker_errors(
     cells: int, layers: int, geometry: str = "axisymmetric", field: float = 0.0
 ) -> tuple[float, float, float]:
-    """The relative error of ρ v_r r² at t = 30: the nodes' largest and mean, and the mass loss's."""
+    """The relative error of ρ v_r r² at t = 30: worst node, mean, and the mass loss."""
     mesh = mhd.shell_mesh(cells, np.geomspace(1, 20, layers + 1), geometry=geometry)
     simulation = mhd.Simulation(parker(mesh, geometry, field))
     simulation.run(30)
