@@ -8,12 +8,15 @@ much of the projection as its current's share of its gradient warrants.
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import firedrake as fd
 import numpy as np
+from numpy.polynomial import legendre
 
 from ... import stabilisers
+from ...discrete.geometry import reference
 from ...discrete.spaces import FieldSpaces
 from ...model.calculus import lifted
 
@@ -49,8 +52,33 @@ def remove_false_current(
 
 def _interpolant(given: Any, spaces: FieldSpaces) -> np.ndarray:
     """From moments by a fine rule. The elements' own rules would leave a current."""
+    if not spaces.cells.simplex and spaces.degree > 1:
+        return _tensor_interpolant(given, spaces)
     moments = fd.FunctionSpace(
         spaces.cells.mesh, spaces.family, spaces.degree, variant="integral(9)"
     )
     exact = fd.Function(moments).interpolate(given)
     return fd.Function(spaces.parts[0]).interpolate(exact).dat.data_ro
+
+
+def _tensor_interpolant(given: Any, spaces: FieldSpaces) -> np.ndarray:
+    """FIAT's moments inside these cells are not those that keep a gradient a gradient."""
+    cells, own, degree = spaces.cells, spaces.parts[0], spaces.degree
+    fine = fd.FunctionSpace(cells.mesh, spaces.family, degree + 6 - cells.dimension)
+    gauss, weights = legendre.leggauss(degree + 3)
+    line = np.r_[0, 1, (gauss + 1) / 2]
+    points = np.stack(np.meshgrid(*[line] * cells.dimension, indexing="ij"), axis=-1)
+    # A component has moments along its own direction. Across it, two of those give way to the ends.
+    along = np.pad(legendre.legvander(gauss, degree - 1).T * weights, [(0, 0), (2, 0)])
+    across = np.vstack([np.eye(2, len(line)), along[:-1]])
+    axes = range(cells.dimension)
+    rules = [functools.reduce(np.kron, [along if k == c else across for k in axes]) for c in axes]
+
+    def moments(space: Any) -> np.ndarray:
+        values = reference.tabulate(space, points.reshape(-1, cells.dimension))[0]
+        return np.vstack([rule @ values[..., c] for c, rule in enumerate(rules)])
+
+    exact = fd.Function(fine).interpolate(given).dat.data_ro_with_halos[cells.dofs(fine)]
+    result = np.zeros(own.node_set.total_size)
+    result[cells.dofs(own)] = exact @ np.linalg.solve(moments(own), moments(fine)).T
+    return result[: own.node_set.size]
