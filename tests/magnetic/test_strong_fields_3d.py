@@ -153,3 +153,22 @@ def test_a_pinch_kinks_at_the_linear_rate_unless_its_axial_field_is_strong():
     assert theory == pytest.approx(0.5074, abs=1e-4) and kink.linear_rate(3) == 0
     assert kink.growth(24)[0] == pytest.approx(theory, rel=0.1)
     assert kink.growth(12, axial_field=3)[1] < 1
+
+
+@pytest.mark.slow
+def test_a_stiff_layer_that_gets_the_edge_correction_is_not_factorised_without_it():
+    mesh = box([(0, 1, 6), (0, 1, 6), (0, 4, 24)], "tetrahedron", "xy")
+    x, y, z = fd.SpatialCoordinate(mesh)
+    flow = (
+        0.1
+        * fd.sin(fd.pi * z / 4)
+        * fd.as_vector([fd.sin(2 * fd.pi * y), fd.sin(2 * fd.pi * x), 0])
+    )
+    density = 1e-3 + (1 + fd.tanh(12 * (z - 0.8))) / 2
+    initial = mhd.Primitive(
+        density=density, velocity=flow, pressure=1e-3, magnetic_field=(4, 6, 20)
+    )
+    problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall())
+    simulation = mhd.Simulation(problem, tolerance=None)
+    simulation.step(), simulation.step()
+    assert simulation.diagnostics()["krylov_iterations"] < 200

@@ -54,6 +54,10 @@ class LocalFactors:
         unknowns = above * (3 + self._spaces.parts[0].dim() / cells.first_nodes[-1])
         costs = (_LEVELS[0] + _LEVELS) * (1 + _FACTORED_COST * above / cells.first_nodes[-1])
         costs[unknowns > _MOST_UNKNOWNS] = np.inf
+        if (share := data.strong.correction_share) is not None:
+            # The factors lack the correction along the edges, and would lock what it frees.
+            least = max(cells.comm.allgather(courant[share > 0.5].max(initial=0)))
+            costs[least >= _LEVELS] = np.inf
         if data.viscosity is not None:  # Without factors, that is far dearer than the estimate.
             costs[above == 0] = np.inf
         best = costs.argmin()
