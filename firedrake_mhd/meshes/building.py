@@ -36,14 +36,15 @@ def build_mesh(grid: Grid, comm: MPI.Comm, dimension: int | None = None) -> fd.M
     )
     if grid.periodic:
         _set_cell_coordinates(plex, grid)
-    few_cells = comm.bcast(len(grid.cells)) < _FEW_CELLS * comm.size
-    mesh = fd.Mesh(
-        plex,
-        comm=comm,
-        distribution_parameters={"partitioner_type": "simple"} if few_cells else {},
-    )
+    distribution = distribution_of(comm.bcast(len(grid.cells)), comm)
+    mesh = fd.Mesh(plex, comm=comm, distribution_parameters=distribution)
     name_boundaries(mesh, {name: group for group, name in grid.names.items()})
     return mesh
+
+
+def distribution_of(cells: int, comm: MPI.Comm) -> dict[str, str]:
+    """Firedrake's parameters for a mesh of so many cells."""
+    return {"partitioner_type": "simple"} if cells < _FEW_CELLS * comm.size else {}
 
 
 def mesh_of_blocks(

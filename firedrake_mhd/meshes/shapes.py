@@ -13,7 +13,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ..errors import SetupError, checked_number
-from .building import mesh_of_blocks
+from .building import distribution_of, mesh_of_blocks
 from .names import name_boundaries
 from .sizes import check_count, check_size, checked_coordinates, checked_count
 
@@ -59,7 +59,8 @@ def box_mesh(
         check_size(f"in {axis}", length / count, max(map(abs, ends)))
     joined = [axis for axis in "xy" if axis in periodic]
     sizes = (*counts[:2], *lengths[:2])
-    options = {"quadrilateral": True, "comm": comm}
+    distribution = distribution_of(counts[0] * counts[1], comm)
+    options = {"quadrilateral": True, "comm": comm, "distribution_parameters": distribution}
     if joined:
         direction = "both" if len(joined) == 2 else joined[0]
         mesh = fd.PeriodicRectangleMesh(*sizes, direction=direction, **options)
