@@ -159,16 +159,8 @@ class Balance:
         self._problem.boundary.constrain(self._free_gravity)
         self._set_pull(gravity)
         if self.rest is None and self.gravity is not None:
-            batches, dimension, lanes = graph.edges.shape
-            values, places, edges = (
-                array.swapaxes(-1, -2).reshape(*array.shape[:-3], -1, dimension)
-                for array in (
-                    graph.at_ends(gravity[:, :dimension]),
-                    graph.at_ends(self.gravity.places),
-                    graph.edges,
-                )
-            )
-            rules = falls(self.gravity, values, places, edges)
+            batches, _, lanes = graph.edges.shape
+            rules = falls(self.gravity, graph.rows_at_ends, graph.edge_rows())
             self.arrays["jumps"][:batches] = rules.reshape(2, batches, lanes).swapaxes(0, 1)
 
     def _set_pull(self, gravity: np.ndarray) -> None:

@@ -103,10 +103,7 @@ class Balance:
             along = np.s_[:, : mesh.dimension]
             weights = 0 * density
             if steady is not None:
-                ends = np.array([mesh.i, mesh.j])
-                rules = falls(
-                    steady, self.gravity[along][ends], steady.places[ends], mesh.edges[along]
-                )
+                rules = falls(steady, lambda rows: rows[[mesh.i, mesh.j]], mesh.edges[along])
                 weights = density * rules.sum(axis=0)
             self.weight[along] = mesh.sum(weights[:, None] * mesh.c[along])
             self.pressure = _present(mesh, weights, gas.pressure)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..discrete.coefficients import NodalGravity
@@ -11,7 +13,7 @@ _PIECE = 2**14  # Pairs at once, so that a formula's parts stay in the cache.
 
 
 def falls(
-    gravity: NodalGravity, values: np.ndarray, places: np.ndarray, edges: np.ndarray
+    gravity: NodalGravity, at_ends: Callable[[np.ndarray], np.ndarray], edges: np.ndarray
 ) -> np.ndarray:
     """By the trapezoidal rule, and what Simpson's adds to that, as (rule, pair).
 
@@ -20,13 +22,14 @@ def falls(
 
     Args:
         gravity: Simpson's rule needs its formula.
-        values, places: Gravity and the position, as (end, pair, direction).
+        at_ends: Takes the owned nodes' rows to (end, pair, column).
         edges: The vectors from the first ends to the second.
     """
+    values = at_ends(gravity.values[:, : edges.shape[1]])
     plain = row_dots(values[0] + values[1], edges) / 2
     if not gravity.is_formula:
         return np.array([plain, np.zeros_like(plain)])
-    first, second = places
+    first, second = at_ends(gravity.places)
     midway = _work(gravity, first + edges / 2, edges)
     # On a periodic seam the ends disagree, and which comes first depends on the ranks.
     gaps, squares = second - first - edges, row_dots(edges, edges)

@@ -107,10 +107,20 @@ class Graph:
 
     def at_ends(self, values: np.ndarray) -> np.ndarray:
         """The owned nodes' rows at the mesh's pairs, as (end, batch, column, lane)."""
+        shape = (2, len(self.limited_batches), self.lanes, values.shape[1])
+        return self.rows_at_ends(values).reshape(shape).swapaxes(2, 3)
+
+    def rows_at_ends(self, values: np.ndarray) -> np.ndarray:
+        """The same as (end, pair, column)."""
         table = np.zeros((self.layout.size, values.shape[1]))
         table[: len(values)] = values
         self.layout.update(table)
-        return table[self.arrays["pairs"][: len(self.limited_batches)]].transpose(1, 0, 3, 2)
+        pairs = self.arrays["pairs"][: len(self.limited_batches)]
+        return table.take(pairs.swapaxes(0, 1).reshape(2, -1), axis=0)
+
+    def edge_rows(self) -> np.ndarray:
+        """`edges` with a row for each of those pairs."""
+        return self.edges.swapaxes(1, 2).reshape(-1, self.edges.shape[1])
 
     def _joined(self, groups: list[np.ndarray]) -> np.ndarray:
         batches = [in_batches(group, self.lanes, 0) for group in groups]
