@@ -40,6 +40,8 @@ class FormDamping:
         first = {"current": current, "average": average}
         first |= {"average_rises": ufl.grad(average) * jacobian}
         first |= {"velocity_rises": ufl.grad(self._velocity) * jacobian}
+        is_across = (cells.dimension, spaces.components) == (2, 3)
+        first |= {"across": self._velocity[2]} if is_across else {}
         self._first = CellMeans(spaces, first, on_reference=True)
         if has_stepwise_curl(spaces):
             current = self._first["current"]
@@ -59,6 +61,7 @@ class FormDamping:
             to_speed=fd.Constant(permeability) / measures.gas["density"],
             sound=measures.gas["sound"],
             speed=measures.gas["speed"],
+            across=self._first["across"] if is_across else 0,
             drift=self._drift,
             slopes=self._velocity_gradient(spaces),
             field=measures.field["field"],

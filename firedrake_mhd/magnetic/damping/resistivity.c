@@ -55,6 +55,15 @@ INLINE void velocity_gradient(Data a, long b, Vector derivative[3]) {
   }
 }
 
+/* |v| without the flow across a plane, such as an orbit, which carries nothing from cell to cell. */
+INLINE real carrying_speed(Data a, long b, real speed) {
+  if (DIMENSION != 2 || COMPONENTS == 2) return speed;
+  Vector velocity[CORNERS];
+  gather_nodal(a, b, a->velocity, 0, COMPONENTS, velocity);
+  const real across = mean_of(velocity).c[2];
+  return vsqrt(positive(speed * speed - across * across));
+}
+
 INLINE real up_to_one(real x) { return vmin(splat(1), x); }
 
 /* Near 1 where `first` is the larger, and near 0 where `second` is. */
@@ -102,7 +111,7 @@ KERNEL(cell_resistivity) {
   const real fast = vsqrt(to_speed * means[WHOLE] + gas.c[SOUND] * gas.c[SOUND]);
   front *= a->with_front_resistivity * vmin(front_speed(means, slopes, divergence, strength), vmin(fast, h / a->tau));
   front += a->with_front_resistivity * SHOCK_GAIN * abrupt * excess * ((real *)a->drift)[b];
-  const real wanted = RESISTIVITY_GAIN * a->artificial_factor * h * (gas.c[SPEED] * excess + h * vsqrt(to_speed * noise) + front);
+  const real wanted = RESISTIVITY_GAIN * a->artificial_factor * h * (carrying_speed(a, b, gas.c[SPEED]) * excess + h * vsqrt(to_speed * noise) + front);
 
   const real signal = (gas.c[SOUND] + gas.c[SPEED]) * (gas.c[SOUND] + gas.c[SPEED]);
   const real jump = to_speed * h * h * strength, roughness = ratio(noise, strength);

@@ -22,6 +22,7 @@ class Cell:
         size: h, the shortest edge.
         to_speed: μ / ρ, which takes |H|² to the Alfvén speed's square.
         sound, speed: c and |v|.
+        across: The mean flow across a plane, such as an orbit. It carries nothing between cells.
         drift: The speed at which terms such as Hall's carry the field through the gas.
         slopes: The gradient of v, as (component, direction).
         field, squared, twist: The means of H, of |H|² and of j · H.
@@ -35,6 +36,7 @@ class Cell:
     to_speed: Any
     sound: Any
     speed: Any
+    across: Any
     drift: Any
     slopes: Any
     field: Any
@@ -72,7 +74,8 @@ class Cell:
 
 def artificial_resistivity(cell: Cell, factor: Any, active: frozenset[str]) -> Any:
     """h times a speed that vanishes where the current is smooth."""
-    speed = cell.speed * cell.excess + cell.size * sqrt(cell.to_speed * cell.noise)
+    carrying = sqrt(max_value(cell.speed**2 - cell.across**2, 0))
+    speed = carrying * cell.excess + cell.size * sqrt(cell.to_speed * cell.noise)
     if "front_resistivity" in active:
         speed += _front_speed(cell) * (
             NUMBERS["SHOCK_GAIN"] * cell.shock * cell.excess + _rotation(cell)
