@@ -48,7 +48,10 @@ def in_pieces(
     for start in range(0, count, _PIECE):
         rows = slice(start, min(start + _PIECE, count))
         places = places_of(slice(0, 0) if mesh.comm.rank else rows)
-        yield rows, mesh.comm.bcast(at_points(mesh, expression, places))
+        values = np.empty((rows.stop - start, *expression.ufl_shape))
+        values[: len(places)] = at_points(mesh, expression, places)
+        mesh.comm.Bcast(values)
+        yield rows, values
 
 
 def check_room_for_samples(comm: Any, count: int, width: float) -> None:

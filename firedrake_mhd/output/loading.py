@@ -27,7 +27,6 @@ from ..support.toolchain import check_toolchain
 from . import snapshot_file
 from .checkpoint_file import check_name
 from .description import toroidal_power
-from .snapshots import read_places
 from .stored_rows import StoredRows, functions_of
 from .untrusted import Forbidden, PlainCheckpointFile, naming_damage, plain_element
 
@@ -81,7 +80,7 @@ class Frame:
             power = toroidal_power(description, discrete.cells)
             self._spaces = FieldSpaces(discrete.cells, discrete.components, family, degree, power)
             self._rows = StoredRows(self._spaces, description["fields"].values())
-            self._rows.match(read_places(path, comm), path)
+            self._rows.match(path)
         self._read(number)
 
     def at(self, time: float) -> Frame:
@@ -111,13 +110,11 @@ class Frame:
         state = State(self._discrete, self._spaces)
         moment = self._contents.moments[number]
         kinds = self._contents.description["fields"]
-        arrays = {}
         with on_all_ranks(self._comm):
-            if self._comm.rank == 0:
-                arrays = self._stored_arrays(number)
+            arrays = self._stored_arrays(number)
         with naming_damage(str(self._path)):
             for name, kind in kinds.items():
-                self._fill(state, name, kind, arrays.get(name))
+                self._fill(state, name, kind, arrays[name])
         state.view.refresh()
         self.state: StateView = state.view
         self.time, self.steps = moment.time, moment.step
@@ -130,21 +127,22 @@ class Frame:
             if (group["time"][number], mark) != (moment.time, moment.mark):
                 raise SetupError(f"{self._path} has changed since it was loaded")
             for name, kind in kinds.items():
-                if group[f"fields/{name}"].shape[1] != len(self._rows.places[kind]):
+                if group[f"fields/{name}"].shape[1] != self._rows.totals[kind]:
                     raise Forbidden(f"the field {name!r} does not fit the mesh")
-            return {name: group[f"fields/{name}"][number] for name in kinds}
+            shares = self._rows.shares
+            return {name: group[f"fields/{name}"][number, shares[k]] for name, k in kinds.items()}
 
-    def _fill(self, state: State, stored_name: str, kind: str, values: np.ndarray | None) -> None:
+    def _fill(self, state: State, stored_name: str, kind: str, values: np.ndarray) -> None:
         known = functions_of(state)
         name = stored_name
         if name not in known:
             name = unclashing(name, self._spaces.cells.geometry)
         if name in known:
-            self._rows.scatter(kind, values, known[name])
+            self._rows.from_share(kind, values, known[name])
             return
         shape = self._contents.shapes[f"fields/{stored_name}"][1:]
         function = fd.Function(self._rows.space(kind, shape), name=name)
-        self._rows.scatter(kind, values, function)
+        self._rows.from_share(kind, values, function)
         if element := self._contents.description["elements"].get(stored_name):
             space = fd.FunctionSpace(self.mesh, plain_element(element))
             function = fd.Function(space, name=name).interpolate(function)

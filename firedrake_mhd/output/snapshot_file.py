@@ -2,12 +2,14 @@
 
 HDF5 cannot change its own structure safely under a kill. So the arrays are contiguous and have
 room to spare, a frame goes into that room as plain bytes, and only then is `count` raised, in one
-write. A file that is full is replaced by a larger copy. All of this is for one rank.
+write. A file that is full is replaced by a larger copy. Every rank reads and writes its own rows,
+and all the rest is for one rank.
 """
 
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -20,13 +22,17 @@ import h5py
 import numpy as np
 
 from ..errors import SetupError
-from ..support.files import naming_failures, replacing
+from ..support.files import draft_of, naming_failures, replacing
 from . import untrusted
 from .description import check_names, read_description
 from .journal import Moment
 
+# The index in an array at which some values start, and those.
+Block = tuple[tuple[int, ...], Any]
+
 FORMAT = 2
 _GROUP = "snapshots"
+_PIECE = 2**18  # Rows that are copied at once.
 _KIND = re.compile(r"nodes|cells|lattice|degree_(1?[1-9]|[12]0)")
 
 
@@ -80,24 +86,20 @@ def contents(path: Path) -> Contents:
         return Contents(description, moments, shapes, len(group["time"]))
 
 
-def finish(
+def lay_out(
     path: Path,
     description: Mapping[str, Any],
-    places: Mapping[str, np.ndarray],
+    places: Mapping[str, tuple[int, int]],
     shapes: Mapping[str, tuple[int, ...]],
     capacity: int,
 ) -> None:
-    """Add the group, with no frames, to the draft of a file that has the mesh, and rename it."""
-    with (
-        replacing(path, is_begun=True) as draft,
-        draft.open("r+b") as raw,
-        h5py.File(raw, "r+") as file,
-    ):
+    """Add the group, with room for arrays of these shapes, to the draft that has a file's mesh."""
+    with naming_failures(path), draft_of(path).open("r+b") as raw, h5py.File(raw, "r+") as file:
         group = file.create_group(_GROUP)
         group.attrs["format"] = FORMAT
         group["description"], group["count"] = json.dumps(description), np.float64(0)
-        for name, points in places.items():
-            group[f"places/{name}"] = points
+        for name, shape in places.items():
+            _reserve(group, f"places/{name}", shape)
         for name, shape in shapes.items():
             _reserve(group, name, (capacity, *shape))
 
@@ -121,23 +123,35 @@ def copy(path: Path, target: Path, frames: range, capacity: int) -> None:
         for name in _framed(old):
             array = _reserve(group, name, (capacity, *old[name].shape[1:]))
             for number, old_number in enumerate(frames):
-                array[number] = old[name][old_number]
+                for rows in _pieces(array.shape):
+                    array[number, *rows] = old[name][old_number, *rows]
         if "mark" not in old:
             _reserve(group, "mark", (capacity,))[:] = 0
 
 
-def write(path: Path, number: int, arrays: Mapping[str, Any]) -> None:
-    """Make a frame the last. Without arrays, that is the one before `number`."""
+def write(path: Path, blocks: Mapping[str, Block]) -> None:
+    """Put values into the arrays of those names. They are on the disk when it returns."""
     with opened(path) as group:
-        offsets = {name: group[name].id.get_offset() for name in ("count", *arrays)}
-    with naming_failures(path), path.open("r+b") as file:
-        for name, values in [*arrays.items(), ("count", number + bool(arrays))]:
-            data = np.ascontiguousarray(values, dtype="<f8")
-            if name == "count":
-                file.flush()
-                os.fsync(file.fileno())
-            file.seek(offsets[name] + number * data.nbytes * (name != "count"))
-            file.write(data.data)
+        layouts = {name: (group[name].id.get_offset(), group[name].shape) for name in blocks}
+    # With this flag, NFS also leaves alone the bytes of other ranks in the same page.
+    with naming_failures(path), open(os.open(path, os.O_WRONLY | os.O_DSYNC), "wb") as file:
+        for name, (index, values) in blocks.items():
+            offset, shape = layouts[name]
+            entry = sum(k * math.prod(shape[axis + 1 :]) for axis, k in enumerate(index))
+            file.seek(offset + 8 * int(entry))
+            file.write(np.ascontiguousarray(values, dtype="<f8").data)
+
+
+def set_count(path: Path, count: int) -> None:
+    """Make so many frames count."""
+    write(path, {"count": ((), count)})
+
+
+def _pieces(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
+    """Indices that cover one frame of an array."""
+    if len(shape) == 1:
+        return [()]
+    return [(slice(start, start + _PIECE),) for start in range(0, shape[1], _PIECE)]
 
 
 def _framed(group: h5py.Group) -> list[str]:

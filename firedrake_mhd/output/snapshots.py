@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -11,7 +10,7 @@ from firedrake.petsc import PETSc
 
 from ..discrete.points import is_pointwise
 from ..errors import on_all_ranks
-from ..support.files import check_room, draft_of, on_first_rank
+from ..support.files import check_room, draft_of, on_first_rank, replacing_together
 from ..support.heap import leaving_no_garbage
 from . import snapshot_file
 from .base import Run
@@ -71,7 +70,7 @@ class Snapshots(Hdf5Output):
         self._rows = StoredRows(simulation.state.spaces, self._kinds.values())
         self._times: list[float] = []
         if self._continues:
-            self._rows.match(read_places(self._path, run.comm), self._path)
+            self._rows.match(self._path)
             self._times, self._capacity = on_first_rank(run.comm, lambda: self._rewind(run))
         else:
             self._capacity = self._expected(run)
@@ -85,7 +84,7 @@ class Snapshots(Hdf5Output):
         found = self._found
         count = run.journal.count_passed(found.moments)
         if "mark" in found.shapes:
-            snapshot_file.write(self._path, count, {})
+            snapshot_file.set_count(self._path, count)
         else:
             snapshot_file.copy(self._path, self._path, range(count), found.capacity)
         return [moment.time for moment in found.moments[:count]], found.capacity
@@ -101,11 +100,16 @@ class Snapshots(Hdf5Output):
             room = number + max(number, self._expected(run))
             on_first_rank(run.comm, lambda: snapshot_file.copy(path, path, range(number), room))
             self._capacity = room
-        arrays: dict[str, Any] = run.moment._asdict()
+        blocks: dict[str, snapshot_file.Block] = {}
+        if run.comm.rank == 0:
+            blocks = {name: ((number,), value) for name, value in run.moment._asdict().items()}
         functions = functions_of(run.simulation.splitting.state)
         for name, kind in self._kinds.items():
-            arrays[f"fields/{name}"] = self._rows.gather(kind, functions[name])
-        on_first_rank(run.comm, lambda: snapshot_file.write(path, number, arrays))
+            values = self._rows.to_share(kind, functions[name])
+            blocks[f"fields/{name}"] = (number, self._rows.shares[kind].start), values
+        with on_all_ranks(run.comm):
+            snapshot_file.write(path, blocks)
+        on_first_rank(run.comm, lambda: snapshot_file.set_count(path, number + 1))
         self._times.append(run.simulation.time)
 
     def _close(self, run: Run) -> None:
@@ -120,7 +124,7 @@ class Snapshots(Hdf5Output):
         problem = run.simulation.problem
         spaces = run.simulation.state.spaces
         mesh = problem.mesh
-        places = self._rows.places
+        rows = self._rows
         functions = functions_of(run.simulation.splitting.state)
         size = size_bound(mesh, [])
         on_first_rank(run.comm, lambda: check_room(self._path, size))
@@ -140,15 +144,11 @@ class Snapshots(Hdf5Output):
         }
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(Moment._fields, ())
         for name, kind in self._kinds.items():
-            shapes[f"fields/{name}"] = (len(places[kind]), *self._shapes[name])
-        arguments = self._path, description, places, shapes, self._capacity
-        on_first_rank(run.comm, lambda: snapshot_file.finish(*arguments))
-
-
-def read_places(path: Any, comm: Any) -> dict[str, np.ndarray] | None:
-    """Those of a file's rows, on the first rank."""
-    with on_all_ranks(comm):
-        if comm.rank == 0:
-            with snapshot_file.opened(path) as group:
-                return {kind: points[()] for kind, points in group["places"].items()}
-    return None
+            shapes[f"fields/{name}"] = (rows.totals[kind], *self._shapes[name])
+        sizes = {kind: (total, spaces.cells.dimension) for kind, total in rows.totals.items()}
+        places = {f"places/{k}": ((rows.shares[k].start,), own) for k, own in rows.places.items()}
+        arguments = self._path, description, sizes, shapes, self._capacity
+        with replacing_together(run.comm, self._path):
+            on_first_rank(run.comm, lambda: snapshot_file.lay_out(*arguments))
+            with on_all_ranks(run.comm):
+                snapshot_file.write(draft_of(self._path), places)

@@ -6,7 +6,7 @@ import errno
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -91,6 +91,16 @@ def replacing(path: Path, is_begun: bool = False) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def replacing_together(comm: MPI.Comm, path: Path) -> Iterator[None]:
+    """The same for a draft that is begun, and that all ranks finish. They must fail together."""
+    with ExitStack() as stack:
+        if comm.rank == 0:
+            stack.enter_context(replacing(path, is_begun=True))
+        yield
+        on_first_rank(comm, stack.close)
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -11,6 +11,7 @@ import pytest
 from mpi4py import MPI
 
 import firedrake_mhd as mhd
+from firedrake_mhd.output import snapshot_file
 from tests.marks import cases, every_shape, slow
 from tests.problems import small_mesh, swirl
 from verification.gas import GAS
@@ -56,6 +57,39 @@ def test_a_frame_has_the_live_samples_on_any_ranks(shape, periodic, shared_path)
         np.testing.assert_allclose(samples(frame.at(0.02)), earlier, rtol=0, atol=1e-12)
 
 
+@pytest.mark.ranks(3)
+@cases("is_restarted", [False, True], quick=[False])
+def test_no_rank_holds_a_whole_field_of_a_frame(is_restarted, shared_path, monkeypatch):
+    path, stored, comm = shared_path / "frames.h5", shared_path / "state.h5", MPI.COMM_WORLD
+    outputs, write, counts = [mhd.Snapshots(path, interval=0.01)], snapshot_file.write, set()
+    if is_restarted and comm.rank == 0:
+        alone = mhd.Simulation(dyed(fd.UnitSquareMesh(12, 12, comm=MPI.COMM_SELF)))
+        alone.run(0.01, outputs=[*outputs, mhd.Checkpoint(stored)])
+    comm.Barrier()
+
+    def counting(path, blocks):
+        counts.update(len(values) for name, (_, values) in blocks.items() if "conserved" in name)
+        write(path, blocks)
+
+    monkeypatch.setattr(snapshot_file, "write", counting)
+    simulation = mhd.Simulation(dyed(fd.UnitSquareMesh(12, 12)))
+    if is_restarted:
+        simulation = mhd.Simulation.from_checkpoint(stored, dyed)
+    simulation.run(0.02, outputs=outputs)
+    (count,) = counts
+    assert count < 13**2 / 2 and comm.allreduce(count) == 13**2
+    np.testing.assert_allclose(samples(mhd.load(path)), samples(simulation), rtol=0, atol=1e-12)
+
+
+def test_a_growing_file_is_copied_in_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr(snapshot_file, "_PIECE", 3)
+    simulation, path = mhd.Simulation(dyed(small_mesh("interval"))), tmp_path / "frames.h5"
+    first = samples(simulation)
+    simulation.run(0.1, outputs=[mhd.Snapshots(path, step_interval=1)])
+    assert simulation.steps > 2
+    np.testing.assert_allclose(samples(mhd.load(path, 0)), first, rtol=0, atol=1e-12)
+
+
 @pytest.mark.ranks(1, 3)
 def test_a_restart_on_other_ranks_goes_on_with_the_file(shared_path):
     path, stored, comm = shared_path / "frames.h5", shared_path / "state.h5", MPI.COMM_WORLD
@@ -77,14 +111,18 @@ def test_a_restart_on_other_ranks_goes_on_with_the_file(shared_path):
 
 
 def test_an_interruption_before_any_write_to_the_disk_loses_no_frame(tmp_path, monkeypatch):
-    path, copies, flush = tmp_path / "frames.h5", [], os.fsync
+    path, copies = tmp_path / "frames.h5", []
 
-    def copying(descriptor):
-        if path.exists():
-            copies.append(path.read_bytes())
-        flush(descriptor)
+    def after_a_copy(function):
+        def copying(*arguments, **keywords):
+            if path.exists():
+                copies.append(path.read_bytes())
+            return function(*arguments, **keywords)
 
-    monkeypatch.setattr(os, "fsync", copying)
+        return copying
+
+    for name in ("open", "fsync"):
+        monkeypatch.setattr(os, name, after_a_copy(getattr(os, name)))
     simulation = mhd.Simulation(dyed(small_mesh("interval")))
     simulation.run(0.1, outputs=[mhd.Snapshots(path, step_interval=1)])
     with h5py.File(path) as file:
