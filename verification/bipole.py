@@ -12,9 +12,9 @@ from verification.gas import GAS
 from verification.measures import print_table
 
 
-def bipole(cells: int, strength: float) -> mhd.Problem:
+def bipole(cells: int | tuple[Any, ...], strength: float, sides: Any = None) -> mhd.Problem:
     """Two charges lie below a stratified box of side 2, and its floor turns above each."""
-    mesh = mhd.box_mesh((cells,) * 3, (-1, -1, 0), (1, 1, 2))
+    mesh = mhd.box_mesh((cells,) * 3 if isinstance(cells, int) else cells, (-1, -1, 0), (1, 1, 2))
     x, y, z = fd.SpatialCoordinate(mesh)
     potential: Any = 0
     swirl: Any = fd.as_vector([0, 0, 0])
@@ -27,7 +27,7 @@ def bipole(cells: int, strength: float) -> mhd.Problem:
         density=fd.exp(-z), velocity=(0, 0, 0), pressure=fd.exp(-z), magnetic_field=field
     )
     floor = mhd.Wall(velocity=lambda time: fd.tanh(5 * time) * swirl)
-    boundaries = {"bottom": floor, "default": mhd.Wall()}
+    boundaries = {"bottom": floor, "default": sides or mhd.Wall()}
     return mhd.Problem(
         mesh, initial=rest, equilibrium=rest, gas=GAS, gravity=(0, 0, -1), boundaries=boundaries
     )

@@ -9,7 +9,7 @@ import firedrake as fd
 import numpy as np
 
 import firedrake_mhd as mhd
-from firedrake_mhd.discrete.geometry.roughness import Roughness
+from firedrake_mhd.magnetic.damping.roughness import Roughness
 from verification.gas import GAS
 from verification.measures import print_table
 from verification.steady_fields import Change, change, periodic_square

@@ -52,13 +52,17 @@ class Corona(Case):
         return shell_mesh(self.cells, graded_radii(2 * self.cells, 30))
 
     def problem(self, mesh: fd.MeshGeometry) -> Problem:
+        return corona(mesh, self.base_flux(mesh))
+
+    def base_flux(self, mesh: fd.MeshGeometry) -> Any:
+        """The map's radial field, in the case's units."""
         if not self.map:
             gauss = _low_harmonics(mesh)
         elif self.map.lower().endswith(".npz"):
             gauss = _from_arrays(mesh, os.path.expanduser(self.map))
         else:
             gauss = from_map(mesh, self.map)
-        return corona(mesh, gauss / GAUSS)
+        return gauss / GAUSS
 
     def continued(self, mesh: fd.MeshGeometry) -> Problem:
         return corona(mesh, 0)

@@ -77,6 +77,18 @@ def sparse_matrix(
     return PETSc.Mat().createAIJ(((shape[0], None), (shape[1], None)), csr=csr, comm=comm)
 
 
+def matrix_of_entries(
+    comm: Any, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray
+) -> Any:
+    """A matrix from this rank's shape, and entries to be summed at global rows and columns."""
+    matrix = PETSc.Mat().create(comm)
+    matrix.setSizes(((shape[0], None), (shape[1], None)))
+    matrix.setType("aij")
+    matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+    matrix.setValuesCOO(values)
+    return matrix
+
+
 def block_diagonal(comm: Any, blocks: np.ndarray, diagonal: np.ndarray | None = None) -> Any:
     """A matrix with square blocks (block, row, column) on its diagonal, and then single entries."""
     count, width, _ = blocks.shape
@@ -93,6 +105,16 @@ def block_diagonal(comm: Any, blocks: np.ndarray, diagonal: np.ndarray | None = 
     )
 
 
+def submatrix(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
+    """That of the rows and the columns that each rank chooses among its own."""
+    firsts = matrix.getOwnershipRange()[0], matrix.getOwnershipRangeColumn()[0]
+    chosen = [
+        PETSc.IS().createGeneral((first + own).astype(PETSc.IntType), comm=matrix.comm)
+        for first, own in zip(firsts, (rows, columns), strict=True)
+    ]
+    return matrix.createSubMatrix(*chosen)
+
+
 def without_small_entries(matrix: Any, threshold: float) -> Any:
     """Destroy a matrix, and return a sparser copy."""
     starts, columns, values = matrix.getValuesCSR()
@@ -101,3 +123,16 @@ def without_small_entries(matrix: Any, threshold: float) -> Any:
     result = sparse_matrix(matrix.comm, matrix.getLocalSize(), lengths, columns[kept], values[kept])
     matrix.destroy()
     return result
+
+
+def summed(blocks: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: Any) -> Any:
+    """SciPy's matrix from blocks (block, row, column), without the rows and columns at -1.
+
+    It leaves out what is only the round-off of a row's largest entry.
+    """
+    from scipy import sparse  # Slow to import, and periodic problems do without.
+
+    sizes = np.abs(blocks)
+    is_present = sizes > 1e-14 * sizes.max(axis=2, keepdims=True, initial=0)
+    block, i, j = np.nonzero(is_present & (rows >= 0)[:, :, None] & (columns >= 0)[:, None])
+    return sparse.csr_array((blocks[block, i, j], (rows[block, i], columns[block, j])), shape=shape)

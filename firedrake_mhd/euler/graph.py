@@ -112,9 +112,7 @@ class Graph:
 
     def rows_at_ends(self, values: np.ndarray) -> np.ndarray:
         """The same as (end, pair, column)."""
-        table = np.zeros((self.layout.size, values.shape[1]))
-        table[: len(values)] = values
-        self.layout.update(table)
+        table = self.layout.with_ghosts(values)
         pairs = self.arrays["pairs"][: len(self.limited_batches)]
         return table.take(pairs.swapaxes(0, 1).reshape(2, -1), axis=0)
 

@@ -30,7 +30,8 @@ from .preconditioners.algebra.mass_inverse import MassInverse, TunedMassInverse
 from .preconditioners.base import Preconditioner
 from .preconditioners.fourier import FourierPreconditioner
 from .preconditioners.guide_field import GuideFieldPreconditioner
-from .preconditioners.local import CoupledLocalPreconditioner, LocalFactors, LocalPreconditioner
+from .preconditioners.local import CoupledLocalPreconditioner, LocalPreconditioner
+from .preconditioners.local_factors import LocalFactors
 from .preconditioners.mass import MassPreconditioner
 from .preconditioners.ohm import OhmPreconditioner
 from .preconditioners.resistive import ResistivePreconditioner
@@ -64,7 +65,7 @@ class Backend(ABC):
 
 
 class FormBackend(Backend):
-    """The definition of the step. It assembles everything, and compiles no kernel of ours."""
+    """The definition of the step. It assembles everything, and has none of this step's kernels."""
 
     equations: FormEquations
 
@@ -129,8 +130,9 @@ class KernelBackend(Backend):
             stiff.append(FourierPreconditioner(spaces, equations))
         can_factorise = PETSc.Sys.hasExternalPackage("mumps") and not options.chooses("stiff_")
         if spaces.cells.dimension == 3 and can_factorise:
-            factors = LocalFactors(state, equations, self.mass)
-            stiff += [LocalPreconditioner(factors), CoupledLocalPreconditioner(factors, options)]
+            factors = LocalFactors(spaces, equations, self.mass, options)
+            stiff.append(LocalPreconditioner(factors, options))
+            stiff.append(CoupledLocalPreconditioner(factors, options))
         stiff.append(VelocityPreconditioner(state, equations, self.mass, options))
         offered = [] if "pc_type" in options.chosen else stiff
         return SolverChoice(spaces, equations, [*offered, MassPreconditioner(self.mass)], options)

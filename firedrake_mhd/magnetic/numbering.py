@@ -74,6 +74,13 @@ class FieldNumbering:
         layout.accumulate(sums)
         return sums[: layout.owned, 0] / sums[: layout.owned, 1]
 
+    def units(self, length: float) -> np.ndarray:
+        """For each row, the ghosts too: a length if it is covariant, and else 1. For all ranks."""
+        units = np.ones(self.layout.size)
+        units[self.covariant] = length
+        self.layout.update(units)
+        return units
+
     def read(self, parts: Sequence[fd.Function | fd.Cofunction], into: np.ndarray) -> np.ndarray:
         """Copy the owned values of one function a part into a vector."""
         for part, rows in zip(parts, self.slices, strict=True):

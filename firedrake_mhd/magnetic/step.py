@@ -266,11 +266,16 @@ class MagneticStep:
             guess[:] = 0
             if first is not None:
                 guess[rows] = first
-            # What the step does not resolve flips its sign, and cannot be extrapolated.
             elif stiffness < 2:
                 self._past.extrapolate(data.time, dt, guess[rows])
+            elif rates.diffusion * dt < 2:  # What a stiff resistivity has taken does not recur.
+                # A wave that is not resolved flips its sign, and extrapolation would treble it.
+                self._past.repeat(dt, guess[rows])
             magnification = max(1, stiffness, rates.flow * dt)
-            newton.solve(self._past.last_residual(), field, magnification, rates.diffusion * dt)
+            diffusion = rates.diffusion * dt
+            if "velocity" not in newton.system.fields:  # Then Alfvén waves act as a diffusion does.
+                diffusion += (rates.alfven * dt / 2) ** 2
+            newton.solve(self._past.last_residual(), field, magnification, diffusion)
 
         newton = self._solvers.solve(data, attempt)
         return newton, self._equations.outcome(newton.system, newton.unknowns.array_r)

@@ -98,8 +98,8 @@ def lay_out(
         group = file.create_group(_GROUP)
         group.attrs["format"] = FORMAT
         group["description"], group["count"] = json.dumps(description), np.float64(0)
-        for name, shape in places.items():
-            _reserve(group, f"places/{name}", shape)
+        for name, extent in places.items():
+            _reserve(group, f"places/{name}", extent)
         for name, shape in shapes.items():
             _reserve(group, name, (capacity, *shape))
 

@@ -83,6 +83,7 @@ class StoredRows:
                 if places is not None and places.shape == (self.totals[kind], own.shape[1]):
                     stored = places[share]
             refuse_if_any(self._comm, complaint if stored is None else None)
+            assert stored is not None
             if self._comm.allreduce(not np.array_equal(stored, own)):
                 numbers = _numbers_at(self._comm, own, stored, share.start)
                 refuse_if_any(self._comm, complaint if (numbers < 0).any() else None)
@@ -112,10 +113,7 @@ class StoredRows:
         """Set a field from that."""
         if kind in self._orders:
             layout, order = self._orders[kind]
-            table = np.empty((layout.size, *rows.shape[1:]))
-            table[: layout.owned] = rows
-            layout.update(table)
-            rows = table[order]
+            rows = layout.with_ghosts(rows)[order]
         if kind == "lattice":
             values = fd.Function(self.space(kind, rows.shape[1:]))
             values.dat.data_wo[:] = rows
@@ -131,7 +129,9 @@ def _numbers_at(comm: Any, places: np.ndarray, share: Any, first: int) -> np.nda
     box = places.min(axis=0, initial=np.inf) - reach, places.max(axis=0, initial=-np.inf) + reach
     numbered = np.column_stack([share, first + np.arange(len(share))])
     if comm.size > 1:
-        wanted = (((low <= share) & (share <= high)).all(axis=1) for low, high in comm.allgather(box))
+        wanted = (
+            ((low <= share) & (share <= high)).all(axis=1) for low, high in comm.allgather(box)
+        )
         numbered = np.concatenate(comm.alltoall([numbered[rows] for rows in wanted]))
     numbered = numbered[np.isfinite(numbered).all(axis=1)]
     gaps, nearest = KDTree(numbered[:, :-1], balanced_tree=False).query(places)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from firedrake_mhd.discrete.geometry.cells import Cells
-from firedrake_mhd.discrete.geometry.gradients import fitted_gradients
+from firedrake_mhd.discrete.geometry.gradients import GradientFits
 from tests.marks import slow
 from tests.problems import largest
 from verification import measures
@@ -17,7 +17,8 @@ from verification.steady_fields_3d import cube
 def test_fitted_gradients_are_of_fourth_order_and_bounded_at_walls():
     def gradient(mesh, function):
         cells = Cells(mesh)
-        fit, nodal = fitted_gradients(cells), fd.Function(cells.nodal_space).interpolate(function)
+        fit = GradientFits(cells).including(np.ones(cells.layout.owned, dtype=bool))
+        nodal = fd.Function(cells.nodal_space).interpolate(function)
         values = np.resize(nodal.dat.data_ro, fit.layout.size)
         fit.layout.update(values)
         exact = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1)).interpolate(fd.grad(function))

@@ -10,7 +10,7 @@ import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import SHAPES, box
 from firedrake_mhd.discrete.geometry.cells import Cells
-from firedrake_mhd.discrete.geometry.roughness import Roughness
+from firedrake_mhd.magnetic.damping.roughness import Roughness
 from tests.checks import assert_conserved
 from tests.marks import cases, every_shape, slow
 from tests.problems import advanced, largest, small_mesh

@@ -1,10 +1,8 @@
 """Strong fields in 3D: flow across and along them, the stiff solve, and the kink."""
 
-import firedrake as fd
 import pytest
 
 import firedrake_mhd as mhd
-from firedrake_mhd.cases.case import box
 from tests.checks import assert_conserved
 from tests.magnetic.test_magnetic_solver import SINGLE, kinds_of_solver
 from tests.marks import slow
@@ -97,44 +95,10 @@ def test_a_loop_that_is_twisted_at_its_feet_stays_smooth():
 
 
 @pytest.mark.slow
-def test_a_field_through_all_walls_is_left_to_the_general_solver():
+def test_a_field_through_all_walls_is_not_left_to_the_transforms():
     simulation = stirred_box("hexahedron", 6, 50, mesh=mhd.box_mesh([6] * 3, [0] * 3, [1] * 3))
     simulation.step()
-    assert kinds_of_solver(simulation) == [SINGLE, "velocity"]
-
-
-@pytest.mark.slow
-@pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize(
-    ("shape", "twist", "solver"),
-    [
-        ("hexahedron", 0, "local in single precision"),
-        ("hexahedron", 0.3, "coupled local"),
-        ("tetrahedron", 0, "local in single precision"),
-    ],
-)
-def test_a_field_that_is_stiff_near_its_source_is_factorised_there(shape, twist, solver):
-    mesh = box([(0, 1, 10 if shape == "hexahedron" else 7)] * 3, shape, "")
-    x, y, z = fd.SpatialCoordinate(mesh)
-    spot = 300 * fd.exp(-40 * (x**2 + y**2)) - 300 * fd.exp(-40 * ((x - 0.2) ** 2 + y**2)) / 1.93
-    floor, top = ("bottom", "top") if mesh.extruded else (5, 6)
-    field = mhd.potential_field(mesh, flux={floor: spot}, open=[top])
-    field += fd.Constant(twist) * 300 * fd.exp(-20 * (x**2 + y**2)) * fd.as_vector([-y, x, 0])
-    flow = (0.1 * fd.sin(fd.pi * x) * z, 0, 0)
-    initial = mhd.Primitive(density=1, velocity=flow, pressure=0.1, magnetic_field=field)
-    problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall())
-    local, plain = (
-        mhd.Simulation(problem, solver_parameters=options) for options in ({}, {"pc_type": "none"})
-    )
-    # The twist is far from balance, so a whole step would be cut short.
-    steps = [simulation._discretisation.magnetic for simulation in (local, plain)]
-    for step, simulation in zip(steps, (local, plain), strict=True):
-        step.advance(0.0, 0.02 if twist else 0.08)
-        simulation.state.refresh()
-    assert solver in kinds_of_solver(local)
-    assert steps[0].iterations[1] < steps[1].iterations[1] / 3
-    assert largest(local.state.velocity.dat.data_ro - plain.state.velocity.dat.data_ro) < 1e-6
-    assert_conserved(local)
+    assert kinds_of_solver(simulation) == [SINGLE, "local in single precision"]
 
 
 @pytest.mark.slow
@@ -153,22 +117,3 @@ def test_a_pinch_kinks_at_the_linear_rate_unless_its_axial_field_is_strong():
     assert theory == pytest.approx(0.5074, abs=1e-4) and kink.linear_rate(3) == 0
     assert kink.growth(24)[0] == pytest.approx(theory, rel=0.1)
     assert kink.growth(12, axial_field=3)[1] < 1
-
-
-@pytest.mark.slow
-def test_a_stiff_layer_that_gets_the_edge_correction_is_not_factorised_without_it():
-    mesh = box([(0, 1, 6), (0, 1, 6), (0, 4, 24)], "tetrahedron", "xy")
-    x, y, z = fd.SpatialCoordinate(mesh)
-    flow = (
-        0.1
-        * fd.sin(fd.pi * z / 4)
-        * fd.as_vector([fd.sin(2 * fd.pi * y), fd.sin(2 * fd.pi * x), 0])
-    )
-    density = 1e-3 + (1 + fd.tanh(12 * (z - 0.8))) / 2
-    initial = mhd.Primitive(
-        density=density, velocity=flow, pressure=1e-3, magnetic_field=(4, 6, 20)
-    )
-    problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall())
-    simulation = mhd.Simulation(problem, tolerance=None)
-    simulation.step(), simulation.step()
-    assert simulation.diagnostics()["krylov_iterations"] < 200

@@ -72,7 +72,7 @@ def test_no_small_wave_gains_energy_at_an_outflow():
     subfast = np.clip(1 - flow / fast, 0, 1)[:, None, None]
     penalty = -subfast * induction.swapaxes(1, 2)
     penalty[:, :4, :4] += (flux[:, :4, :4] - diagonal(1 + abs(flow), 4)) @ jumps / 2
-    penalty[:, 1:4, 1:4] += subfast * field_impedances(ones, alfven, normals)
+    penalty[:, 1:4, 1:4] += subfast * field_impedances(ones[:, 0], alfven.T, normals.T).T
     penalty[:, 4:, 4:] += diagonal(np.maximum(-flow, 0), 2)
     loss = flux / 2 + penalty
     assert (np.linalg.eigvalsh(loss + loss.swapaxes(1, 2))[:, 0] / fast).min() > -1e-5

@@ -45,24 +45,37 @@ class FittedGradients:
         return scipy.sparse.csr_array((np.r_[weights, -weights], places), shape)
 
 
-def fitted_gradients(cells: Cells) -> FittedGradients:
-    """Fit a quartic around each node. Call it on all ranks."""
-    rings, layout = _rings(cells)
-    owned = layout.owned
-    none = np.zeros(0, dtype=int)
-    parts = [(np.zeros(1, dtype=int), none, np.zeros((0, cells.dimension), dtype=np.float32))]
-    for start in range(0, owned, _CHUNK):
-        near = rings[start : min(start + _CHUNK, owned)]
-        paths = rings[layout.local(near[..., 0].astype(int))]
+class GradientFits:
+    """Fits a quartic around each node that is asked for, once. Call it on all ranks."""
+
+    def __init__(self, cells: Cells) -> None:
+        self._cells = cells
+        self._rings, self._layout = _rings(cells)
+        self._is_fitted = np.zeros(cells.layout.owned, dtype=bool)
+        none = np.zeros(0, dtype=np.int32)
+        self._found = none, np.zeros(0, dtype=int), np.zeros((0, cells.dimension), np.float32)
+
+    def including(self, flags: np.ndarray) -> FittedGradients:
+        """Those of the flagged owned nodes, and of any that were asked for before."""
+        missing = np.flatnonzero(flags & ~self._is_fitted).astype(np.int32)
+        self._is_fitted |= flags
+        parts = [self._fit(missing[k : k + _CHUNK]) for k in range(0, len(missing), _CHUNK)]
+        rows, nodes, weights = map(np.concatenate, zip(self._found, *parts, strict=True))
+        order = np.argsort(rows, kind="stable")
+        rows, nodes, weights = self._found = rows[order], nodes[order], weights[order]
+        layout = Layout(self._cells.comm, len(flags), nodes)
+        starts = rows.searchsorted(np.arange(len(flags) + 1))
+        return FittedGradients(layout, starts, layout.local(nodes), weights)
+
+    def _fit(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rings, near = self._rings, self._rings[rows]
+        paths = rings[self._layout.local(near[..., 0].astype(int))]
         paths[..., 1:] += near[:, :, None, 1:]
         stencils = _distinct(paths.reshape(len(near), -1, rings.shape[2]))
-        offsets = stencils[..., 1:] / cells.spacing
+        offsets = stencils[..., 1:] / self._cells.spacing
         present = offsets.any(axis=-1)
         weights = _weights(offsets).swapaxes(1, 2).astype(np.float32)
-        parts.append((present.sum(axis=1), stencils[present, 0].astype(int), weights[present]))
-    counts, nodes, weights = map(np.concatenate, zip(*parts, strict=True))
-    layout = Layout(cells.comm, owned, nodes)
-    return FittedGradients(layout, np.cumsum(counts), layout.local(nodes), weights)
+        return rows.repeat(present.sum(axis=1)), stencils[present, 0].astype(int), weights[present]
 
 
 def _rings(cells: Cells) -> tuple[np.ndarray, Layout]:

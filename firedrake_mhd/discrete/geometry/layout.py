@@ -87,6 +87,13 @@ class Layout:
             for exchange in exchanges:
                 self._forest.bcastEnd(*exchange)
 
+    def with_ghosts(self, values: np.ndarray) -> np.ndarray:
+        """A new array of all rows, from the owned ones."""
+        table = np.zeros((self.size, *values.shape[1:]))
+        table[: len(values)] = values
+        self.update(table)
+        return table
+
     def accumulate(self, array: np.ndarray) -> None:
         """Add the ghosts' rows to their owners'."""
         if self._forest is None:
@@ -131,10 +138,7 @@ class Subset:
 
     def with_ghosts(self, values: np.ndarray) -> np.ndarray:
         """The values at `rows`, from each rank's values at its chosen rows."""
-        table = np.empty((self._layout.size, *values.shape[1:]))
-        table[: len(values)] = values
-        self._layout.update(table)
-        return table[self._order]
+        return self._layout.with_ghosts(values)[self._order]
 
 
 def flat_indices(rows: np.ndarray, width: int) -> np.ndarray:

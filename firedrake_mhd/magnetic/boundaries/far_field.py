@@ -67,7 +67,6 @@ class FarField:
 
     def _means(self, values: np.ndarray) -> np.ndarray:
         layout = self._state.spaces.cells.layout
-        sums = np.zeros((layout.size, self._count))
-        self.trace.nodal.add_tested(self.trace.weights * values, sums)
+        sums = self.trace.shapes.T @ (self.trace.weights * values[:, : self._count])
         layout.accumulate(sums)
         return sums[self._surroundings.nodes] / self._surroundings.areas[:, None]

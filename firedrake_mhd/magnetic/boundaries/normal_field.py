@@ -8,76 +8,116 @@ supplies the jumps at corners, and β is a potential that makes up the rest.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 
+from ...compiled.sparse import SparseProduct
 from ...discrete.boundary.nodes import BoundaryNodes
 from ...discrete.field_basis import field_basis
 from ...discrete.geometry import reference
 from ...discrete.geometry.facets import FacetPoints
 from ...discrete.geometry.layout import Layout, first_numbers
 from ...discrete.geometry.summation import Summation
+from ...discrete.matrices import summed
 from ...discrete.spaces import FieldSpaces
 from ..numbering import FieldNumbering, on_facets
 from .facet_rules import facet_degree, relaxation_steps
 
 
 class NormalField:
-    """Takes the kernels' arrays of H to b at some facets' points. Call it on all ranks."""
+    """The linear map from the kernels' arrays of H to Ĥ and β, and from those to b.
+
+    Call it on all ranks.
+    """
 
     def __init__(
-        self,
-        spaces: FieldSpaces,
-        numbering: FieldNumbering,
-        boundary: BoundaryNodes,
-        points: FacetPoints,
+        self, spaces: FieldSpaces, numbering: FieldNumbering, boundary: BoundaryNodes
     ) -> None:
+        from scipy import sparse  # Slow to import, and periodic problems do without.
+
+        self._spaces, self._numbering = spaces, numbering
         cells = spaces.cells
         everywhere = np.ones_like(boundary.outflow_facets)
         owned, numbers = _boundary_numbers(spaces, boundary, everywhere)
         layout = Layout(cells.comm, owned, numbers[numbers >= 0])
         self._sum = Summation(layout, layout)
-        size = layout.size
+        size = self._size = layout.size
         rows = np.where(numbers >= 0, layout.local(numbers), -1)
+        self._near = near = np.flatnonzero((rows >= 0).any(axis=1))
+        self._rows = rows[near]
         averages = cells.dimension * len(cells.corners)
-
-        near = np.flatnonzero((rows >= 0).any(axis=1))
-        moments, volumes = _cell_moments(spaces, near)
-        dofs = numbering.dofs[near, : moments.shape[2]]
-        self._used, columns = np.unique(dofs, return_inverse=True)
-        columns = columns.reshape(dofs.shape)
-        self._moments = _summed(moments, rows[near], columns, (size, len(self._used)))
-        self._to_average = self._inverse(volumes, rows[near, :averages], size)
 
         whole = boundary.facets.points(everywhere, facet_degree(spaces))
         shapes = _shapes(spaces, whole)
         own = rows[whole.cells]
         masses = np.einsum("fq,fqi,fqj->fij", whole.weights, shapes[..., averages:], shapes)
-        self._mass = _summed(masses, own[:, averages:], own, (size, size))
+        mass = summed(masses, own[:, averages:], own, (size, size))
         diagonals = np.einsum("fii->fi", masses[..., averages:])
-        inverse = self._inverse(diagonals, own[:, averages:], size)
-        self._steps = np.outer(relaxation_steps(cells.dimension), inverse)
+        inverse = self._inverse(diagonals, own[:, averages:])
+        self._is_potential = inverse > 0
+        self._mass = sparse.diags_array(inverse) @ mass
 
+        moments, volumes = _cell_moments(spaces, near)
+        dofs = numbering.dofs[near, : moments.shape[2]]
+        # A flat side needs only one component of Ĥ.
+        is_used = np.bincount(mass.indices, minlength=size).astype(float)
+        self._sum(is_used)
+        inverse += (is_used > 0) * self._inverse(volumes, self._rows[:, :averages])
+        shape = size, numbering.layout.size
+        self._moments = sparse.diags_array(inverse) @ summed(moments, self._rows, dofs, shape)
+
+    def at(self, points: FacetPoints) -> Any:
+        """SciPy's matrix from the unknowns to b at some points."""
         places = np.arange(points.weights.size).reshape(points.weights.shape)
-        shape = (places.size, size)
-        self._at_points = _summed(_shapes(spaces, points), places, rows[points.cells], shape)
+        rows = self._rows[self._near.searchsorted(points.cells)]
+        return summed(_shapes(self._spaces, points), places, rows, (places.size, self._size))
 
-    def __call__(self, array: np.ndarray) -> np.ndarray:
-        moments = self._moments @ array[self._used]
-        self._sum(moments)
-        unknowns = self._to_average * moments
-        for step in self._steps:
-            found = self._mass @ unknowns
+    def solver(self, dtype: Any, length: float) -> Callable[[np.ndarray], np.ndarray]:
+        """Gives the unknowns, until its next call, for an array in that precision and unit."""
+        comm, is_potential = self._spaces.cells.comm, self._is_potential.astype(dtype)
+        moments, by_averages, by_potentials = (
+            SparseProduct(comm, _scaled(matrix, factors), dtype, adds=adds)
+            for matrix, factors, adds in (
+                (self._moments, self._numbering.units(length), False),
+                (self._mass, is_potential - 1, True),
+                (self._mass, -is_potential, True),
+            )
+        )
+        first, *steps = relaxation_steps(self._spaces.cells.dimension).tolist()
+        unknowns, found = np.zeros((2, self._size), dtype)
+
+        def misfit(product: SparseProduct, load: np.ndarray) -> np.ndarray:
+            found[:] = 0
+            product(unknowns, found)
             self._sum(found)
-            unknowns += step * (moments - found)
-        return self._at_points @ unknowns
+            return found + load
 
-    def _inverse(self, parts: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
-        sums = np.bincount(rows[rows >= 0], parts[rows >= 0], size).astype(float)
+        def solve(array: np.ndarray) -> np.ndarray:
+            moments(array, unknowns)
+            self._sum(unknowns)
+            given = is_potential * unknowns
+            load = misfit(by_averages, given)
+            unknowns[:] += first * load - given
+            for step in steps:
+                unknowns[:] += step * misfit(by_potentials, load)
+            return unknowns
+
+        return solve
+
+    def _inverse(self, parts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        sums = np.bincount(rows[rows >= 0], parts[rows >= 0], self._size).astype(float)
         self._sum(sums)
-        return np.divide(1, sums, out=np.zeros(size), where=sums > 0)
+        return np.divide(1, sums, out=np.zeros(self._size), where=sums > 0)
+
+
+def _scaled(matrix: Any, columns: np.ndarray) -> Any:
+    """Without the entries that become 0."""
+    result = matrix.multiply(columns[None]).tocsr()
+    result.eliminate_zeros()
+    return result
 
 
 def _boundary_numbers(
@@ -126,11 +166,3 @@ def _shapes(spaces: FieldSpaces, points: FacetPoints) -> np.ndarray:
     tables = [reference.tabulate(spaces.potential, p)[0][..., 0] for p in points.reference_points]
     averages = [normal[..., None] * points.shapes for normal in np.moveaxis(points.normals, -1, 0)]
     return np.concatenate([*averages, np.array(tables)[points.sides]], axis=-1)
-
-
-def _summed(blocks: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: Any) -> Any:
-    """A sparse matrix from blocks (block, row, column), without the rows and columns at -1."""
-    from scipy import sparse  # Slow to import, and periodic problems do without.
-
-    block, i, j = np.nonzero((blocks != 0) & (rows >= 0)[:, :, None] & (columns >= 0)[:, None])
-    return sparse.csr_array((blocks[block, i, j], (rows[block, i], columns[block, j])), shape=shape)

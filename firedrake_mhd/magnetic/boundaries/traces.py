@@ -9,6 +9,7 @@ import numpy as np
 
 from ...discrete.boundary.nodes import BoundaryNodes
 from ...discrete.field_basis import field_basis
+from ...discrete.matrices import summed
 from ...discrete.nodal import widened
 from ...discrete.spaces import FieldSpaces
 from ..coupling.cell_loops import CellLoops
@@ -17,7 +18,11 @@ from .facet_rules import facet_degree
 
 
 class Trace:
-    """Takes the kernels' arrays to three components at the facets' points, and back."""
+    """Takes the kernels' arrays to three components at the facets' points, and back.
+
+    Attributes:
+        shapes: SciPy's matrix from the nodes, their ghosts too, to the points.
+    """
 
     def __init__(
         self,
@@ -38,14 +43,11 @@ class Trace:
         if spaces.power:
             radii = np.einsum("fqv,fv->fq", points.shapes, cells.vertices[points.cells, :, 0])
             basis[..., 2] *= spaces.across(radii)[..., None]
-        self.field = _Restriction(basis, numbering.dofs[points.cells])
-        count = spaces.components
-        shapes = np.einsum("fqv,ck->fqvck", points.shapes, np.eye(count, 3))
-        columns = cells.local_nodes[points.cells][..., None] * count + np.arange(count)
-        width = len(cells.corners) * count
-        self.nodal = _Restriction(
-            shapes.reshape(*shapes.shape[:2], width, 3), columns.reshape(-1, width), count
-        )
+        self.components = spaces.components
+        self.field = _Restriction(basis, numbering.dofs[points.cells], numbering.layout.size)
+        places = np.arange(self.weights.size).reshape(points.weights.shape)
+        shape = places.size, cells.layout.size
+        self.shapes = summed(points.shapes, places, cells.local_nodes[points.cells], shape)
 
     def interpolated(self, function: fd.Function, vectors: bool = False) -> np.ndarray:
         """A nodal function's rows at the points. Vectors are filled up to three components."""
@@ -67,19 +69,18 @@ class Trace:
 
 
 class _Restriction:
-    def __init__(self, basis: np.ndarray, columns: np.ndarray, count: int = 0) -> None:
-        from scipy import sparse  # Slow to import, and periodic problems do without.
+    def __init__(self, basis: np.ndarray, columns: np.ndarray, size: int) -> None:
+        facets, points, dofs, _ = basis.shape
+        blocks = basis.swapaxes(2, 3).reshape(facets, 3 * points, dofs)
+        rows = np.arange(facets * 3 * points).reshape(facets, 3 * points)
+        self._matrix = summed(blocks, rows, columns, (rows.size, size))
 
-        facet, point, dof, component = np.nonzero(basis)
-        entries, used = np.unique(columns[facet, dof], return_inverse=True)
-        rows = (facet * basis.shape[1] + point) * 3 + component
-        shape = (basis.shape[0] * basis.shape[1] * 3, len(entries))
-        self._used = np.divmod(entries, count) if count else entries
-        self._matrix: Any = sparse.csr_array((basis[basis != 0], (rows, used)), shape=shape)
-        self._transpose = self._matrix.T.tocsr()
+    def matrix(self, components: int) -> Any:
+        """With a row for each point and each of so many components."""
+        return self._matrix[np.arange(self._matrix.shape[0]) % 3 < components]
 
     def values(self, array: np.ndarray) -> np.ndarray:
-        return (self._matrix @ array[self._used]).reshape(-1, 3)
+        return (self._matrix @ array[: self._matrix.shape[1]]).reshape(-1, 3)
 
     def add_tested(self, values: np.ndarray, array: np.ndarray) -> None:
-        array[self._used] += self._transpose @ values.ravel()
+        array[: self._matrix.shape[1]] += self._matrix.T @ values.ravel()

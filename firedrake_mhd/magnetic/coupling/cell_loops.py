@@ -47,7 +47,7 @@ def _coupling_files(spaces: FieldSpaces, is_averaged: bool) -> tuple[list[str], 
         return ["modes.h", "modal_coupling.c"], ["modes.h", "modal_derivatives.c"]
     return (
         ["averaged.h", "averaged_coupling.c"],
-        ["midpoint.c", "averaged.h", "averaged_derivatives.c"],
+        ["modes.h", "averaged_derivatives.c"],
     )
 
 

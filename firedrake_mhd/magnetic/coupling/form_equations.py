@@ -114,7 +114,7 @@ class FormEquations:
             wall.move_to(data.time + data.dt / 2)
         count = self._spaces.components
         drag = None if step.drag is None else self._assembled(step.drag).reshape(-1, count, count)
-        self.momentum.begin(data, drag)
+        self.momentum.begin(data, None if drag is None else drag[self.momentum.nodes])
         step.density.dat.data_wo[:] = self.momentum.mass[:, 0] / self._vertex_weights
 
         self.is_strong = data.strong is not None

@@ -92,11 +92,13 @@ class KernelEquations:
             self._velocity[:] = data.velocity
             self._nodes.update(loops.velocity)
         self.facets.begin(data.time + data.dt / 2)
-        drag = None if outflow is None else outflow.drag()
+        drag = None if outflow is None else outflow.drag(self.momentum.nodes)
         self.momentum.begin(data, drag)
         self.cross_field.begin(data.strong)
-        corrects = self.cross_field.correction_share is not None
-        self.corrected = self._corrected_coupling if corrects else None
+        self.corrected = None
+        if (share := self.cross_field.correction_share) is not None:
+            self.corrected = self._corrected_coupling
+            self.corrected.begin(share)
         if outflow is not None and self.cross_field.active:
             self._see(data.velocity, self.cross_field.apply)
             self._nodes.update(loops.velocity)
@@ -107,6 +109,7 @@ class KernelEquations:
         self._load(change)
         clear(self.loops.force)
         self.loops.lorentz_force()
+        self.facets.move_to()
         if self.facets.outflow is not None:
             self.facets.outflow.add_force()
         self._nodes.accumulate(self.loops.force)
@@ -119,7 +122,7 @@ class KernelEquations:
             self.cross_field.project_force(self._force)
         if self.corrected is not None:
             old = self.loops.field[: self._dofs.owned]
-            self._force += self.corrected.force(old + self._increment / 2)
+            self._force[self.corrected.nodes] += self.corrected.force(old + self._increment / 2)
         if self._equilibrium is not None:
             self._force -= self._equilibrium.true_force
         return self._force
@@ -200,6 +203,7 @@ class KernelEquations:
         loops.numbers.tau = 1.0
         clear(loops.velocity)  # So nothing enters through the outflows from their surroundings.
         self.facets.begin(0.0)
+        self.facets.move_to()
         if self.facets.outflow is not None:
             self.facets.outflow.add_force()
         self._velocity[:] = rest[:, 1:-1]

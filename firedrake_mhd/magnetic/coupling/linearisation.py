@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from ...compiled.batches import batch_count, clear, copy_columns, lane_count, zeros
 from ...compiled.parloops import Program
+from ...compiled.sparse import RowProducts, vectors
 from ...discrete.geometry.layout import Subset
 from ...discrete.geometry.summation import Summation
-from ...discrete.nodal import row_products
-from ..boundaries.traces import Trace
+from ..boundaries.facet_derivatives import FacetDerivatives
+from ..locking.cross_field import CrossFieldDerivatives
 from .kernel_equations import KernelEquations
 
 
@@ -32,6 +34,8 @@ class Linearisation:
         result: What :meth:`add_induction` adds to. The caller accumulates its ghosts.
         force: Twice the variation of the Lorentz force over μ, at the owned nodes.
         velocity: The variation of the midpoint velocity there.
+        force_rows, velocity_rows: The same as they are stored.
+        force_unit, velocity_unit: Their units.
     """
 
     def __init__(self, equations: KernelEquations, dtype: Any, rows: int = 0) -> None:
@@ -46,17 +50,20 @@ class Linearisation:
         constants = loops.constants
         lanes = lane_count(cells.comm, dtype)
         count = self._count = constants["COMPONENTS"]
-        width = 4 if self._single and count == 3 else count
         self.increment, self.result = (
             zeros(max(rows, len(loops.field)), dtype=dtype) for _ in range(2)
         )
         self._force, self._velocity, self._mobility = (
-            zeros(len(loops.force), width, dtype=dtype) for _ in range(3)
+            vectors(len(loops.force) + lanes, count, dtype) for _ in range(3)
         )
         self.force = self._force[: self._nodes.owned, :count]
         self.velocity = self._velocity[: self._nodes.owned, :count]
+        self.force_rows = self._force[: self._nodes.owned]
+        self.velocity_rows = self._velocity[: self._nodes.owned]
         self._sum_forces = Summation(self._nodes, self._nodes)
         self._boundary = Subset(self._nodes, equations.momentum.nodes)
+        self._boundary_mobility = RowProducts(cells.comm, self._boundary.rows, dtype, count)
+        self._facets = FacetDerivatives(equations.facets, loops, dtype, self._length)
         batches = batch_count(cells.count, lanes)
         points = constants["POINTS"]
         self._resistivity = zeros(batches * lanes, dtype=dtype)
@@ -103,24 +110,27 @@ class Linearisation:
             np.multiply(loops.increment[rows], 0.5 / unit, out=self.increment[rows])
             self.increment[rows] += np.multiply(loops.field[rows], 1 / unit, out=self.result[rows])
         self._dofs.update(self.increment)
-        copy_columns(loops.velocity, self._velocity, time / length)
+        copy_columns(loops.velocity, self._velocity[: len(loops.velocity)], time / length)
         np.multiply(loops.resistivity, time / length**2, out=self._resistivity[: loops.cells.count])
         self._midpoint_values()
         clear(self.increment)
         clear(self.result)
 
         # Variations of H keep the user's unit.
-        self._force_unit = field * length ** (dimension - 1) * self._ring
-        self._velocity_unit = length / (time * field)
-        duration = loops.permeability * dt / 4 * self._force_unit / self._velocity_unit
+        self.force_unit = field * length ** (dimension - 1) * self._ring
+        self.velocity_unit = length / (time * field)
+        duration = loops.permeability * dt / 4 * self.force_unit / self.velocity_unit
         self._duration = duration
         inverse_mass = duration / momentum.mass[:, 0]
         for k in range(self._count):
             self._mobility[: self._nodes.owned, k] = inverse_mass
         self._nodes.update(self._mobility)
-        self._boundary_mobility = self._boundary.with_ghosts(duration * momentum.mobilities)
-        self._component_units = np.where(np.arange(3) < dimension * (dimension > 1), length, 1.0)
-        self._nodal_units = self._component_units[: self._count, None]
+        mobilities = self._boundary.with_ghosts(momentum.mobilities)
+        self._boundary_mobility.set(mobilities.transpose(1, 2, 0), duration)
+        volume = length**dimension * self._ring
+        self._facets.update(1 / self.force_unit, dt / volume, self.velocity_unit)
+        if equations.cross_field.active:
+            self._cross_field.update(self.force_unit, self.velocity_unit)
 
     def act(self) -> None:
         """Add the action on `increment`, with the velocity eliminated, to `result`."""
@@ -130,9 +140,7 @@ class Linearisation:
             self.add_induction()
             return
         np.multiply(self._force, self._mobility, out=self._velocity)
-        if len(nodes := self._boundary.rows):
-            rows = np.s_[nodes, : self._count]
-            self._velocity[rows] = row_products(self._boundary_mobility, self._force[rows])
+        self._boundary_mobility(self._force, self._velocity)
         if self._equations.cross_field.active:
             self.add_induction()
         else:
@@ -145,54 +153,39 @@ class Linearisation:
         """
         clear(self._force)
         self._lorentz()
-        self._read_outflow()
-        if (outflow := self._equations.facets.outflow) is not None:
-            force = outflow.force_action(self._on_outflow)
-            outflow.trace.nodal.add_tested(force / self._force_unit, self._force)
+        self._facets.read(self.increment)
+        self._facets.add_force(self._force)
         self._sum_forces(self._force)
-        if (cross_field := self._equations.cross_field).active:
-            cross_field.apply(self.force, forces=True)
-        if cross_field.active and exact:
-            self._nodal = cross_field.at_nodes(self.increment) * self._nodal_units
-            self._direction_change = cross_field.direction_change(self._nodal)
-            change = self._direction_change / self._force_unit
-            cross_field.add_derivative(self.force, change, forces=True)
+        if self._equations.cross_field.active:
+            self._cross_field.read(self.increment if exact else None)
+            self._cross_field.project_force()
         if exact and (corrected := self._equations.corrected) is not None:
-            variation = self._length * self.increment[: self._dofs.owned]
-            self.force += corrected.force_action(variation, self._nodal.T) / self._force_unit
+            variation = self._length * self.increment[: self._dofs.owned].astype(float)
+            nodal = self._cross_field.nodal
+            self.force[corrected.nodes] += (
+                corrected.force_action(variation, nodal) / self.force_unit
+            )
 
     def add_induction(self, exact: bool = True) -> None:
         """Add the induction equation's variation, for `velocity` and the last force's input."""
         if exact and (corrected := self._equations.corrected) is not None:
-            rate = corrected.induction_action(
-                self._velocity_unit * self.velocity, self._nodal.T / 2
-            )
+            velocity = self.velocity_unit * self.velocity[corrected.nodes].astype(float)
+            rate = corrected.induction_action(velocity, self._cross_field.nodal)
             self.result[: len(rate)] += self._equations.data.dt / self._length**2 * rate
-        if (cross_field := self._equations.cross_field).active:
-            cross_field.apply(self.velocity)
-        if cross_field.active and exact:
-            change = self._direction_change / (2 * self._velocity_unit)
-            cross_field.add_derivative(self.velocity, change)
         if not exact:
-            self._read_outflow()
+            self._facets.read(self.increment)
+        if self._equations.cross_field.active:
+            if not exact:
+                self._cross_field.read(None)
+            self._cross_field.project_velocity()
         self._nodes.update(self._velocity)
         self._integrate()
 
-    def _read_outflow(self) -> None:
-        if (outflow := self._equations.facets.outflow) is not None:
-            self._on_outflow = outflow.field_values(self.increment) * self._component_units
+    @functools.cached_property
+    def _cross_field(self) -> CrossFieldDerivatives:
+        base = self._equations.cross_field
+        return CrossFieldDerivatives(base, self._force, self._velocity, self._length)
 
     def _integrate(self) -> None:
         self._induction()
-        for wall in self._equations.facets.moving_walls:
-            electric = wall.electric_field(self.increment) * self._component_units[0] / 2
-            self._add_on_facets(wall.trace, electric)
-        if (outflow := self._equations.facets.outflow) is not None:
-            velocity = outflow.trace.nodal.values(self._velocity) * self._velocity_unit
-            electric = outflow.induction_action(self._on_outflow, velocity)
-            self._add_on_facets(outflow.trace, electric)
-
-    def _add_on_facets(self, trace: Trace, electric: np.ndarray) -> None:
-        volume = self._length**self._equations.loops.cells.dimension * self._ring
-        electric *= self._equations.data.dt * self._component_units / volume
-        trace.field.add_tested(electric, self.result)
+        self._facets.add_induction(self._velocity, self.result)

@@ -47,12 +47,12 @@ class NodalMomentum:
         self.projections[self.nodes.searchsorted(boundary.inflow_nodes)] = 0
 
     def begin(self, data: StepData, drag: np.ndarray | None) -> None:
-        """Set up for a step from the old state."""
+        """Set up for a step from the old state, with any drag on `nodes`."""
         velocity, dt = data.velocity, data.dt
         self._data, self._viscosity = data, data.viscosity
         self.mass = (data.density * self._lumped_mass)[:, None]
         free = self.projections
-        self._drag = np.zeros_like(free) if drag is None else dt * free @ drag[self.nodes]
+        self._drag = np.zeros_like(free) if drag is None else dt * free @ drag
         self._slip = velocity[self.nodes]
         if (far := self.boundary.surroundings) is not None:
             self._slip[self.nodes.searchsorted(far.nodes)] -= far.fluid[:, 1:-1]
@@ -66,6 +66,13 @@ class NodalMomentum:
         projections = np.tile(np.eye(self.projections.shape[1]), (len(self._lumped_mass), 1, 1))
         projections[self.nodes] = self.projections
         return projections
+
+    def drag_factors(self) -> np.ndarray:
+        """The root of each owned node's mass over its resistance. It is 1 but on an outflow."""
+        factors = np.tile(np.eye(self.shape[1]), (self.shape[0], 1, 1))
+        ratios, axes = np.linalg.eigh(self.resistances / self.mass[self.nodes, None])
+        factors[self.nodes] = axes / np.sqrt(ratios)[:, None] @ axes.swapaxes(1, 2)
+        return factors
 
     def change(self, force: np.ndarray, duration: float, out: np.ndarray) -> None:
         """The change of velocity over the step, from a force that acts for a time."""

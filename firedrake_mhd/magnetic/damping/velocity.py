@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...discrete.boundary.nodes import BoundaryNodes
-from ...discrete.geometry.roughness import Roughness
 from ...stabilisers import NUMBERS
 from ..records import StepData, StrongField
 from .hyperviscosity import POWER, Hyperviscosity
+from .roughness import Roughness
 
 _PASSES = 2  # Each explicit pass takes up to 1 of the rate times the step.
 

@@ -12,8 +12,13 @@ with G = I that grows on a twisted field within a few Alfvén times.
 
 from __future__ import annotations
 
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 
+from ...compiled.batches import batch_count, lane_count, zeros
+from ...compiled.parloops import Program
 from ...discrete.spaces import FieldSpaces
 from .. import forms
 from ..records import StrongField
@@ -33,6 +38,7 @@ class CrossField:
 
     def __init__(self, spaces: FieldSpaces, at_nodes: NodalField) -> None:
         self.at_nodes = at_nodes
+        self._comm = spaces.cells.comm
         self.active = False
         self._metric = np.array(forms.metric(spaces.cells.dimension, spaces.components))
 
@@ -50,8 +56,8 @@ class CrossField:
 
     def apply(self, rows: np.ndarray, forces: bool = False) -> None:
         """Multiply the nodes' velocities by P, or their forces by its transpose, in place."""
-        left, right = self._pair(self._direction, self._dual, forces)
-        along = self.share * _dots(right, rows.T)
+        left, right = (self._dual, self._direction) if forces else (self._direction, self._dual)
+        along = self.share * np.einsum("an,an->n", right, rows.T)
         for k, direction in enumerate(left):
             rows[:, k] -= along * direction
 
@@ -65,20 +71,6 @@ class CrossField:
         self.unprojected_velocity = rows.T.copy()
         self.apply(rows)
 
-    def direction_change(self, variation: np.ndarray) -> np.ndarray:
-        """The directions' variation, for one of the midpoint field's nodal values."""
-        across = variation - self._direction * _dots(self._dual, variation)
-        return across * self._inverse_size
-
-    def add_derivative(self, rows: np.ndarray, change: np.ndarray, forces: bool = False) -> None:
-        """Add the variation of :meth:`apply` on the last residual's vectors, for a change of b."""
-        base = self._unprojected_force if forces else self.unprojected_velocity
-        left, right = self._pair(self._direction, self._dual, forces)
-        left_change, right_change = self._pair(change, self._metric[:, None] * change, forces)
-        along, varied = (self.share * _dots(v, base) for v in (right, right_change))
-        for k, direction in enumerate(left):
-            rows[:, k] -= along * left_change[k] + varied * direction
-
     def matrices(self) -> np.ndarray:
         """The transpose of P, as (node, row, column)."""
         outer = np.einsum("n,an,bn->nab", self.share, self._dual, self._direction)
@@ -91,12 +83,63 @@ class CrossField:
         self._direction = field * self._inverse_size
         self._dual = self._metric[:, None] * self._direction
 
-    @staticmethod
-    def _pair(
-        direction: np.ndarray, dual: np.ndarray, forces: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return (dual, direction) if forces else (direction, dual)
 
+class CrossFieldDerivatives:
+    """Takes variations of the force and of the velocity, in place, to those of Pᵀ f and of P v.
 
-def _dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("an,an->n", first, second)
+    Args:
+        cross_field: P.
+        force, velocity: The arrays, with rows for a whole number of batches.
+        length: The unit of length of the covariant rows of H.
+
+    Attributes:
+        nodal: The variation of the change of H at the owned nodes, as of :meth:`read`.
+    """
+
+    def __init__(
+        self, cross_field: CrossField, force: np.ndarray, velocity: np.ndarray, length: float
+    ) -> None:
+        self._base = cross_field
+        comm, dtype = cross_field._comm, force.dtype
+        count, owned = cross_field.midpoint.shape
+        lanes = lane_count(comm, dtype)
+        batches = batch_count(owned, lanes)
+        self._rows = np.zeros_like(force)
+        self.nodal = self._rows[:owned, :count]
+        self._at_nodes = cross_field.at_nodes.product(dtype, length)
+        widths = {"share": 1, "direction": count, "forces": count, "velocities": count}
+        self._arrays = {k: zeros(batches, n, lanes, dtype=dtype) for k, n in widths.items()}
+        self._padded = np.zeros((count, batches * lanes), dtype)
+        program = Program(
+            comm,
+            [Path(__file__).with_suffix(".c")],
+            constants={"COMPONENTS": count, "metric": cross_field._metric.astype(float)},
+            arrays={**self._arrays, "force": force, "velocity": velocity, "nodal": self._rows},
+            numbers={"varies": 0.0},
+            dtype=dtype,
+        )
+        self._numbers = program.numbers
+        self.project_force, self.project_velocity = (
+            program.loop(f"project_{name}_action", range(batches)) for name in ("force", "velocity")
+        )
+
+    def update(self, force_unit: float, velocity_unit: float) -> None:
+        """Move to the last residual."""
+        base = self._base
+        weights = base.share * base._inverse_size
+        self._set("share", base.share[None], 1.0)
+        self._set("direction", base._direction, 1.0)
+        self._set("forces", base._unprojected_force, weights / force_unit)
+        self._set("velocities", base.unprojected_velocity, weights / (2 * velocity_unit))
+
+    def read(self, increment: np.ndarray | None) -> None:
+        """Take in a variation of the change of H. With None, P counts as fixed."""
+        self._numbers.varies = increment is not None
+        if increment is not None:
+            self._at_nodes(increment, self._rows)
+
+    def _set(self, name: str, columns: np.ndarray, factors: Any) -> None:
+        batches, count, lanes = self._arrays[name].shape
+        padded = self._padded[:count]
+        np.multiply(columns, factors, out=padded[:, : columns.shape[1]])
+        self._arrays[name][:] = padded.reshape(count, batches, lanes).swapaxes(0, 1)

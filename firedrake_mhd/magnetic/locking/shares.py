@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ... import stabilisers
-from ...discrete.geometry.roughness import Roughness
 from ...discrete.spaces import FieldSpaces
 from ...stabilisers import NUMBERS
+from ..damping.roughness import Roughness
 from ..measures.shared import NodalGas
 from ..records import StrongField, WaveRates
 from .nodal_field import NodalField

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...discrete.geometry.layout import Layout
-from ...discrete.matrices import Operator
 from ..coupling.kernel_equations import KernelEquations
 from ..coupling.kernel_systems import ReducedSystem
 from ..coupling.protocols import System
+from ..coupling.single_products import ReducedProduct
 from ..records import StepData
 from ..solve.options import Options
 
@@ -23,7 +22,7 @@ SHORT_RECURRENCE = {
     "ksp_max_it": 2000,
     "snes_max_linear_solve_fail": 2,  # After a breakdown, the next Newton iteration is a restart.
 }
-_FLEXIBLE = {"ksp_type": "fgmres", "ksp_gmres_restart": 40, "ksp_max_it": 1000}
+_FLEXIBLE = {"ksp_type": "fgmres", "ksp_gmres_restart": 40, "ksp_max_it": 4000}
 
 
 def flexible_recurrence(options: Options) -> dict[str, Any]:
@@ -62,9 +61,13 @@ class Preconditioner(ABC):
     def record(self, iterations: int) -> None:  # noqa: B027
         """Take note of the step's Krylov iterations."""
 
-    def in_single_precision(self) -> tuple[Operator, Layout] | None:
+    def in_single_precision(self, equations: KernelEquations) -> ReducedProduct | None:
         """What :class:`SingleBiCGStab` needs of it, if it has such a version."""
         return None
+
+    def suits_single_precision(self, data: StepData) -> bool:
+        """Whether that can take the step. Eliminating the velocity must need no inner solve."""
+        return data.viscosity is None
 
 
 class Ageing:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...discrete.geometry.layout import Layout
-from ...discrete.matrices import Operator
+from ..coupling.kernel_equations import KernelEquations
+from ..coupling.single_products import ReducedProduct
 from ..records import StepData
 from .algebra.mass_inverse import TunedMassInverse
 from .base import Preconditioner
@@ -25,5 +25,5 @@ class MassPreconditioner(Preconditioner):
     def apply(self, load: np.ndarray, out: np.ndarray) -> None:
         self._inverse.apply(load, out)
 
-    def in_single_precision(self) -> tuple[Operator, Layout]:
-        return self._inverse.unscaled()
+    def in_single_precision(self, equations: KernelEquations) -> ReducedProduct:
+        return ReducedProduct(equations, *self._inverse.unscaled())

@@ -18,6 +18,7 @@ from ..solve.options import Options
 from .algebra.factors import cholesky_options, factors_fit
 from .algebra.mass_inverse import TunedMassInverse
 from .algebra.multigrid import MULTIGRID, InnerSolver
+from .algebra.rough_solver import RoughSolver
 from .base import flexible_recurrence
 from .nodal_matrix import NodalMatrixPreconditioner, force_matrix, viscous_matrix
 
@@ -29,7 +30,7 @@ _ICC_MULTIGRID = {
     "mg_levels_pc_type": "bjacobi",
     "mg_levels_sub_pc_type": "icc",
 }
-_ROUGH_CG = {
+_ROUGH_CG: dict[str, Any] = {
     "ksp_type": "cg",
     "ksp_norm_type": "unpreconditioned",
     "ksp_rtol": 0.1,
@@ -81,7 +82,7 @@ class VelocityPreconditioner(NodalMatrixPreconditioner):
         self._system.induce(out[velocity], work[magnetic])
         mass(load[magnetic] - work[magnetic], out[magnetic])
 
-    def _set_up(self) -> InnerSolver:
+    def _set_up(self) -> InnerSolver | RoughSolver:
         spaces = self._spaces
         comm = self._spaces.cells.comm
         count = self._spaces.components
@@ -89,17 +90,19 @@ class VelocityPreconditioner(NodalMatrixPreconditioner):
         if len(spaces.parts) > 1:
             parts = fd.TrialFunctions(fd.MixedFunctionSpace(spaces.parts))
         change = spaces.as_vector(parts)
-        force = force_matrix(self._state, self._equations, change, self._equations.scale)
+        dragged = self._equations.momentum.drag_factors()
+        force = force_matrix(self._state, self._equations, change, self._equations.scale, dragged)
         root = self._mass.sparse_root() @ force.transpose()
         # Velocity along the field feels no force. Give it a direction of its own at each node,
         # and make each node's block the identity.
         matrix = root.transposeMatMult(root)
-        matrix.axpy(1, viscous_matrix(self._equations))
+        matrix.axpy(1, viscous_matrix(self._equations, dragged))
         matrix.setBlockSize(count)
         inverse = _inverse_blocks(matrix, count)
         softness, directions = np.linalg.eigh(inverse)
-        self._bases = directions * np.sqrt(softness)[:, None, :]
-        rotated = matrix.ptap(block_diagonal(comm, self._bases))
+        bases = directions * np.sqrt(softness)[:, None, :]
+        rotated = matrix.ptap(block_diagonal(comm, bases))
+        self._bases = dragged @ bases
         for used in (force, root, matrix):
             used.destroy()
         rotated = without_small_entries(rotated, 1e-9)
@@ -107,6 +110,8 @@ class VelocityPreconditioner(NodalMatrixPreconditioner):
         # In 3D too many modes are soft for a coarse space to pay.
         method = _ICC_MULTIGRID if spaces.cells.dimension < 3 else {"pc_type": "none"}
         defaults = {**_ROUGH_CG, **method}
+        if spaces.cells.dimension == 3 and not self._parameters:
+            return RoughSolver(comm, rotated, _ROUGH_CG["ksp_rtol"], _ROUGH_CG["ksp_max_it"])
         if "pc_type" not in self._parameters and factors_fit(spaces.cells):
             defaults = cholesky_options(comm)
         return self._inner_solver(rotated, softness[:, 0], 8, defaults)

@@ -13,64 +13,44 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from ...compiled.batches import batch_count, lane_count, zeros
+from ...compiled.batches import lane_count, zeros
 from ...compiled.parloops import Program
-from ...discrete.geometry.layout import Layout
-from ...discrete.geometry.summation import Summation
-from ...discrete.matrices import Operator
-from ..coupling.cell_loops import SPARE_DOFS
-from ..coupling.kernel_equations import KernelEquations
-from ..coupling.linearisation import Linearisation
+from ..coupling.single_products import SPAN, ReducedProduct
 
-_SPAN = 32
 _LEAST_RTOL = 1e-6  # Below it the recurrence's residual falls on, but not the true one.
 _Reason = PETSc.KSP.ConvergedReason
 
 
 class SingleBiCGStab:
-    """The context of a Python KSP for the reduced system, preconditioned from the right.
+    """The context of a Python KSP, preconditioned from the right.
 
-    Its vectors are not scaled, which spares passes over them. Its inner products are weighted
-    instead, so norms are those of the scaled system. The vectors carry the preconditioner's ghosts,
-    with no weight, which spares an exchange.
-
-    Args:
-        equations: The equations.
-        precondition: Adds to its second array. Both have the units of :class:`Linearisation`.
-        layout: The rows that `precondition` reads and adds to.
+    Its inner products are weighted, so that norms are those of the scaled system.
     """
 
-    def __init__(self, equations: KernelEquations, precondition: Operator, layout: Layout) -> None:
-        loops = equations.loops
-        self._comm, owned = loops.cells.comm, loops.numbering.owned
-        lanes = lane_count(self._comm, np.float32)
-        batches = batch_count(max(layout.size + SPARE_DOFS, len(loops.field)), _SPAN * lanes)
-        rows = batches * _SPAN * lanes
-        self._linearisation = Linearisation(equations, np.float32, rows)
-        self._precondition, self._layout = precondition, layout
-        self._sum_increment = Summation(layout, loops.numbering.layout)
-        self._sum_result = Summation(loops.numbering.layout, layout)
-        names = ("solution", "residual", "direction", "product", "shadow", "scale")
+    def __init__(self, product: ReducedProduct) -> None:
+        self._product, self._comm = product, product.comm
+        rows, lanes = len(product.scale), lane_count(self._comm, np.float32)
+        names = ("solution", "residual", "direction", "product", "shadow")
         self._vectors = {name: zeros(rows, dtype=np.float32) for name in names}
-        self._vectors["scale"][:owned] = loops.unitless_scale()
         self._sums = zeros(5, lanes)
         program = Program(
             self._comm,
             [Path(__file__).with_suffix(".c")],
-            constants={"SPAN": _SPAN},
+            constants={"SPAN": SPAN},
             arrays={
                 **self._vectors,
-                "increment": self._linearisation.increment,
-                "result": self._linearisation.result,
+                "scale": product.scale,
+                "increment": product.increment,
+                "result": product.result,
                 "products": self._sums,
                 "given": np.zeros(0),
             },
-            numbers={"rows": owned, **dict.fromkeys(("factor", "alpha", "omega", "beta"), 0.0)},
+            numbers=dict.fromkeys(("rows", "factor", "alpha", "omega", "beta"), 0.0),
             dtype=np.float32,
         )
         self._numbers = program.numbers
         self._start, self._sum_products, self._first_half, self._second_half, self._finish = (
-            program.loop(f"krylov_{name}", range(batches))
+            program.loop(f"krylov_{name}", range(rows // (SPAN * lanes)))
             for name in ("start", "products", "first_half", "second_half", "finish")
         )
 
@@ -78,16 +58,19 @@ class SingleBiCGStab:
         """PETSc's name for a solve from a first guess of zero."""
         size = load.norm()
         numbers = self._numbers
-        self._linearisation.update()
-        numbers.given = load.array_r.ctypes.data
+        self._product.update()
+        given = self._product.arranged(load.array_r)
+        numbers.given, numbers.rows = given.ctypes.data, len(given)
         numbers.factor = 1 / size if size else 0.0
         self._start()
-        self._layout.update(self._vectors["residual"], self._vectors["direction"])
+        self._product.share(self._vectors["residual"], self._vectors["direction"])
         with np.errstate(all="ignore"):
             ksp.setConvergedReason(self._iterate(ksp, size) if size else _Reason.CONVERGED_ATOL)
-        numbers.given = solution.array_w.ctypes.data
+        given = self._product.arranged(solution.array_w)
+        numbers.given = given.ctypes.data
         numbers.factor = size
         self._finish()
+        self._product.restore(given, solution.array_w)
 
     def _iterate(self, ksp: Any, size: float) -> int:
         rtol, _, _, most = ksp.getTolerances()
@@ -113,10 +96,7 @@ class SingleBiCGStab:
 
     def _multiply(self, name: str) -> np.ndarray:
         """With q the product of a vector: (r, r), (r, q), (q, q), (shadow, r), (shadow, q)."""
-        self._precondition(self._vectors[name], self._linearisation.increment)
-        self._sum_increment(self._linearisation.increment)
-        self._linearisation.act()
-        self._sum_result(self._linearisation.result)
+        self._product(self._vectors[name])
         self._sums[:] = 0
         self._sum_products()
         products = self._sums.sum(axis=1)

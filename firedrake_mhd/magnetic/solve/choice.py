@@ -109,7 +109,7 @@ class SolverChoice(Solvers):
 
     def solve(self, data: StepData, attempt: Attempt) -> Newton:
         chosen = next(each for each in self._preconditioners if each.pays(data))
-        single = self._single(chosen) if data.viscosity is None else None
+        single = self._single(chosen) if chosen.suits_single_precision(data) else None
         if single is not None:
             with contextlib.suppress(StepRefused):
                 return _attempted(single, chosen, data, attempt)
@@ -125,10 +125,15 @@ class SolverChoice(Solvers):
         if not self._tries_single:
             return None
         name = f"{preconditioner.name} in single precision"
-        if name not in self.built and (version := preconditioner.in_single_precision()):
-            krylov = SingleBiCGStab(self._equations, *version)
-            system = preconditioner.system(self._equations)
-            self.built[name] = self._newton(system, self._single_defaults, krylov=krylov)
+        if name not in self.built and (
+            product := preconditioner.in_single_precision(self._equations)
+        ):
+            self.built[name] = self._newton(
+                preconditioner.system(self._equations),
+                self._single_defaults,
+                krylov=SingleBiCGStab(product),
+                has_costly_iterations=preconditioner.has_costly_iterations,
+            )
         return self.built.get(name)
 
     def _double(self, preconditioner: Preconditioner) -> Newton:

@@ -138,7 +138,7 @@ class Newton:
             carried: The last step's residual, which is added to that of H's equation.
             field: The norm of H.
             stiffness: How much the step magnifies the round-off of H in the residual.
-            diffusion: The largest η dt / h², which does so to that of the change.
+            diffusion: The largest η dt / h², or the like, which does so to that of the change.
         """
         self._diffusion = diffusion
         self._carried, self._field, self._stiffness = carried, field, stiffness

@@ -46,6 +46,11 @@ class PastSteps:
             last.change.add_to(guess, (1 + reach) * dt / last.dt)
             first.change.add_to(guess, -reach * dt / first.dt)
 
+    def repeat(self, dt: float, guess: np.ndarray) -> None:
+        """Add the change at the last step's rate, if there is one."""
+        for last in self._steps[-1:]:
+            last.change.add_to(guess, dt / last.dt)
+
     def last_residual(self) -> Compact | None:
         """The last residual. A step makes up for it, so the weak divergence does not add up."""
         return self._steps[-1].residual if self._steps else None
