@@ -33,9 +33,9 @@ docs:
 wheel-check:
 	$(ENV) scripts/check-package
 
-# ATHENA is the path of an Athena++ binary for its Orszag-Tang problem.
+# ATHENA is the path of an Athena++ binary for its Orszag-Tang problem, and MAP a synoptic map.
 benchmark:
-	$(LOCAL) $(ENV) python benchmarks/speed.py $(if $(ATHENA),--athena $(ATHENA))
+	$(LOCAL) $(ENV) python benchmarks/speed.py $(if $(ATHENA),--athena $(ATHENA)) $(if $(MAP),--map $(MAP))
 
 # SIZE=paper takes the paper's own meshes.
 reproduce:

@@ -16,6 +16,8 @@ GUIDED_VORTEX_240, GUIDED_VORTEX_ERRORS = 6074 * 240**2, (2.7e-4, 1.7e-2)
 TWISTED_CELL = {10: (2445 * 128**2, 6.2e-2), 100: (51000 * 64**2, 39)}
 # The flute flow of solids.py in a field of 100, with CFL 0.3.
 FLUTE_32, FLUTE_ERROR = 5468 * 32**3, 0.76
+# Its first step on the bipole's 48³ cells, times the field. Later ones are far shorter.
+BIPOLE_48_STEP = 1.319e-2
 
 
 def zone_cycles_per_second(binary: Path, cells: tuple[int, int, int], steps: int) -> float:

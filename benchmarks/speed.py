@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
-import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import athena
+import real_problems
+from running import Result, in_turns, work
 from verification.rst_tables import format_table
-
-Result = dict[str, float]
 
 IMPLICIT = ("viscosity", "conduction", "parallel conduction", "Spitzer conduction")
 PHYSICS = ("Coriolis", "heating", "tracer", "cooling", "rotation", "sponge", *IMPLICIT)
@@ -45,20 +43,6 @@ def stirred_title(shape: str, courant: float, ranks: int) -> str:
 def twisted_title(cells: int, field: int, ranks: int = 1) -> str:
     """The name of a run of the twisted cell."""
     return f"twisted {cells}², field {field}" + f", {ranks} ranks" * (ranks > 1)
-
-
-def command_for(kind: str, ranks: int = 1, **arguments: Any) -> list[str]:
-    """The command for one of workloads.py."""
-    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    script = Path(__file__).with_name("workloads.py")
-    print(f"timing {kind} {arguments} on {ranks} rank(s)", file=sys.stderr, flush=True)
-    return [*launcher, sys.executable, str(script), kind, json.dumps(arguments)]
-
-
-def work(kind: str, **arguments: Any) -> Result:
-    """Run one of workloads.py."""
-    output = subprocess.check_output(command_for(kind, **arguments), text=True)
-    return json.loads(output.splitlines()[-1])
 
 
 def as_accurate(errors: tuple[float, float], sizes: range, **arguments: Any) -> Result:
@@ -92,39 +76,6 @@ def bare_import() -> tuple[float, float]:
     start = time.perf_counter()
     kilobytes = int(subprocess.check_output([sys.executable, "-c", code]))
     return time.perf_counter() - start, 1024 * kilobytes
-
-
-def in_turns(turns: int, *workloads: dict[str, Any]) -> list[Result]:
-    """Cases that a ratio compares. They take short turns, so that a slow spell hits all alike.
-
-    A workload's `copies` take their turn at once, and the slowest counts.
-    """
-    stack, pipe = contextlib.ExitStack(), subprocess.PIPE
-
-    def report(run: Any) -> Result:
-        return json.loads(next(line for line in run.stdout if line.startswith("{")))
-
-    def set_up(copies: int = 1, **arguments: Any) -> list[Any]:
-        command, runs = command_for("in_turns", turns=turns, **arguments), []
-        for _ in range(copies):
-            run = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True)
-            runs.append(stack.enter_context(run))
-            report(run)
-        return runs
-
-    def turn(runs: list[Any]) -> Result:
-        for run in runs:
-            print(file=run.stdin, flush=True)
-        return max(map(report, runs), key=lambda result: result["step"])
-
-    with stack:
-        groups = [set_up(**arguments) for arguments in workloads]
-        rounds = [[turn(runs) for runs in groups] for _ in range(turns)]
-    return [
-        {name: statistics.mean(each[name] for each in results) for name in results[0]}
-        | {"peak": results[-1]["peak"]}
-        for results in zip(*rounds, strict=True)
-    ]
 
 
 def measure() -> dict[str, Result]:
@@ -285,26 +236,19 @@ def error_rows(runs: dict[str, Result]) -> list[list[str]]:
     return [[title, f"{runs[title]['v']:.1e}", f"{error:.1e}"] for title, error in errors.items()]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--athena", type=Path, help="an Athena++ binary for its Orszag-Tang problem"
-    )
-    parts = {"physics": physics_table, "data": data_table}
-    parser.add_argument("--only", choices=parts, help="make just one of the smaller tables")
-    arguments = parser.parse_args()
-    binary = arguments.athena
-    if binary is not None and not os.access(binary, os.X_OK):
-        parser.error(f"{binary} is not an executable file")
+def solid_rate(binary: Path | None) -> float | None:
+    """Athena++'s zone-cycles a second at 48³, in the better of two runs."""
+    if binary is None:
+        return None
+    return max(athena.zone_cycles_per_second(binary, (48, 48, 48), 25) for _ in range(2))
 
-    for name in [arguments.only] if arguments.only else parts:
-        print(parts[name](), flush=True)
-    if arguments.only:
-        return
+
+def model_tables(binary: Path | None) -> str:
+    """The model problems, mostly in periodic boxes."""
 
     def athena_rates() -> list[float]:
-        sizes = (((256, 256, 1), 100), ((48, 48, 48), 25)) if binary else ()
-        return [athena.zone_cycles_per_second(binary, *size) for size in sizes]
+        sizes = (((256, 256, 1), 100), ((48, 48, 48), 25))
+        return [athena.zone_cycles_per_second(binary, *size) for size in sizes if binary]
 
     seconds_to_first_step(False)  # Compiles the kernels, whose memory is not a run's.
     before, runs = athena_rates(), measure()
@@ -315,21 +259,43 @@ def main() -> None:
     imported, import_memory = min(bare_import() for _ in range(3))
 
     header = ["run", "nodes", "step", "Euler", "magnetic", "rest", "Newton / Krylov", "kB a node"]
-    print(format_table("Microseconds per node and step", header, run_rows(runs, import_memory)))
-    print(format_table("Errors of v", ["run", "ours", "Athena++"], error_rows(runs)))
-    print(f"\nThe plain-Firedrake magnetic solve at 128²: {1e6 * plain:.1f} µs a node.")
-    print(
-        f"To the first step at 64²: {cold:.1f} s cold, {warm:.1f} s warm; import: {imported:.1f} s."
-    )
+    parts = [
+        format_table("Microseconds per node and step", header, run_rows(runs, import_memory)),
+        format_table("Errors of v", ["run", "ours", "Athena++"], error_rows(runs)),
+        f"The plain-Firedrake magnetic solve at 128²: {1e6 * plain:.1f} µs a node.",
+        f"To the first step at 64²: {cold:.1f} s cold, {warm:.1f} s warm.",
+        f"Importing Firedrake: {imported:.1f} s, and {import_memory / 1e9:.2f} GB.",
+    ]
     ratios = own_ratios(runs, plain, warm / imported)
     if rates:
-        print(f"Athena++: {rates[0]:.3g} (256²) and {rates[1]:.3g} (48³) zone-cycles a second.")
+        parts.append(f"Athena++'s zone-cycles a second: {rates[0]:.3g}, in 3D {rates[1]:.3g}.")
         ratios = athena_ratios(runs, *rates) | ratios
-    print(
-        format_table(
-            "Ratios", ["work", "ratio"], [[name, f"{r:.3g}"] for name, r in ratios.items()]
-        )
+    rows = [[name, f"{ratio:.3g}"] for name, ratio in ratios.items()]
+    return "\n".join([*parts, format_table("Ratios", ["work", "ratio"], rows)])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--athena", type=Path, help="an Athena++ binary for its Orszag-Tang problem"
     )
+    parser.add_argument("--map", default="", help="a synoptic map for the corona")
+    parser.add_argument("--field", type=float, default=300, help="the bipole's field")
+    parts: dict[str, Callable[[], str]] = {
+        "bipole": lambda: real_problems.bipoles(arguments.field, solid_rate(binary)),
+        "corona": lambda: real_problems.coronas(arguments.map),
+        "additions": real_problems.additions,
+        "models": lambda: model_tables(binary),
+        "physics": physics_table,
+        "data": data_table,
+    }
+    parser.add_argument("--only", choices=parts, nargs="+", help="make just these tables")
+    arguments = parser.parse_args()
+    binary = arguments.athena
+    if binary is not None and not os.access(binary, os.X_OK):
+        parser.error(f"{binary} is not an executable file")
+    for name in arguments.only or parts:
+        print(parts[name](), flush=True)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from firedrake.petsc import PETSc
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import CASES
 from firedrake_mhd.cases.case import PLANAR
+from setups import SETUPS
 from verification import measures
 from verification.axisymmetry import pipe, section, swirl
 from verification.steady_fields import velocity_change
@@ -121,15 +122,28 @@ def case(name: str, steps: int | None = None, **parameters: Any) -> dict[str, fl
     return result
 
 
+def real(name: str, until: float = 0, steps: int | None = None, **parameters: Any) -> Any:
+    """One of setups.py: from its start to a time, or some steps after the first three."""
+    if steps is None:  # Loads the code, which is not the time loop's cost.
+        SETUPS[name](**{**parameters, "cells": 8}).run(until / 10)
+    simulation = SETUPS[name](**parameters)
+    for _ in range(0 if steps is None else 3):
+        simulation.step()
+    return _timed(simulation, until, steps)
+
+
 def in_turns(
     name: str, steps: int, turns: int, physics: str | None = None, **parameters: Any
 ) -> dict[str, float]:
     """A case that takes some steps for each line of input, and reports them before it waits."""
-    chosen = CASES[name](**parameters)
-    problem = chosen.problem(chosen.mesh())
-    simulation = mhd.Simulation(
-        _with_physics(problem, physics, 1 / chosen.cells) if physics else problem
-    )
+    if name in SETUPS:
+        simulation = SETUPS[name](**parameters)
+    else:
+        chosen = CASES[name](**parameters)
+        problem = chosen.problem(chosen.mesh())
+        simulation = mhd.Simulation(
+            _with_physics(problem, physics, 1 / chosen.cells) if physics else problem
+        )
     result = _timed(simulation, 0, 3)
     for _ in range(turns):
         _report(result)

@@ -35,3 +35,20 @@ def test_the_quick_reproduction_makes_every_table_and_picture(launch, tmp_path):
     assert all(f"Table {number}" in result.stdout for number in (1, 2, 3, 4)), result.stderr
     pictures = {"blast.png", "brio_wu.png", "jet_200.png", "jet_20000.png"}
     assert {path.name for path in tmp_path.iterdir()} == pictures
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"name": "open bipole", "cells": 4, "field": 30},
+        {"name": "stretched bipole", "cells": 4, "field": 30},
+        {"name": "corona", "cells": 3, "layers": 8},
+        {"name": "dipole", "cells": 16},
+        {"name": "loop", "cells": 100},
+    ],
+)
+def test_each_real_problem_takes_its_steps(launch, arguments):
+    script, given = ROOT / "benchmarks/workloads.py", json.dumps({**arguments, "steps": 2})
+    result = json.loads(launch(sys.executable, script, "real", given).stdout.splitlines()[-1])
+    assert result["steps"] == 2 and result["magnetic"] > 0
