@@ -274,7 +274,7 @@ class MagneticStep:
             magnification = max(1, stiffness, rates.flow * dt)
             diffusion = rates.diffusion * dt
             if "velocity" not in newton.system.fields:  # Then Alfvén waves act as a diffusion does.
-                diffusion += (rates.alfven * dt / 2) ** 2
+                diffusion += (rates.alfven * dt) ** 2
             newton.solve(self._past.last_residual(), field, magnification, diffusion)
 
         newton = self._solvers.solve(data, attempt)

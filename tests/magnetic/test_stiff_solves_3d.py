@@ -35,6 +35,7 @@ def magnetic_step(problem, dt, **options):
         (mhd.Outflow(), 400, "local in single precision"),
         slow(mhd.Outflow(), 3000, "local"),
         slow(mhd.Wall(), 20_000, "local"),
+        slow(mhd.Wall(), 100_000, "local"),
     ],
 )
 def test_factors_of_all_nodes_are_nearly_the_jacobian(sides, field, solver, monkeypatch):
