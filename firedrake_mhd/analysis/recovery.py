@@ -64,7 +64,7 @@ class Recovery:
     def _along_edges(self, dofs: np.ndarray, gradients: np.ndarray) -> np.ndarray:
         """From each node's own edges, which smooths less than going by the centres."""
         cells = self._cells
-        gradients = self._with_ghosts(gradients)
+        gradients = self._cells.layout.with_ghosts(gradients)
         values = field_basis(self._spaces, cells.corners)[0]
         outwards = 1 - 2 * cells.corners
 
@@ -77,7 +77,7 @@ class Recovery:
         return self._mean(at_corners)
 
     def _gradients(self, nodal: np.ndarray, inverses: np.ndarray) -> np.ndarray:
-        cells, nodal = self._cells, self._with_ghosts(nodal)
+        cells, nodal = self._cells, self._cells.layout.with_ghosts(nodal)
         slopes = (2 * cells.corners - 1) / 4  # Of the nodes' basis functions, at the centre.
         return self._mean(
             lambda c: (nodal[cells.local_nodes[c]].swapaxes(1, 2) @ slopes @ inverses[c])[:, None]
@@ -91,12 +91,6 @@ class Recovery:
             np.add.at(sums, cells.local_nodes[chunk], values(chunk))
         cells.layout.accumulate(sums)
         return (sums[: cells.layout.owned].T / self._counts).T
-
-    def _with_ghosts(self, owned: np.ndarray) -> np.ndarray:
-        rows = np.empty((self._cells.layout.size, *owned.shape[1:]))
-        rows[: len(owned)] = owned
-        self._cells.layout.update(rows)
-        return rows
 
 
 _recoveries: weakref.WeakKeyDictionary[StateView, Recovery] = weakref.WeakKeyDictionary()

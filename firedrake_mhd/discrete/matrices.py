@@ -136,3 +136,12 @@ def summed(blocks: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: Any
     is_present = sizes > 1e-14 * sizes.max(axis=2, keepdims=True, initial=0)
     block, i, j = np.nonzero(is_present & (rows >= 0)[:, :, None] & (columns >= 0)[:, None])
     return sparse.csr_array((blocks[block, i, j], (rows[block, i], columns[block, j])), shape=shape)
+
+
+def local_block_diagonal(blocks: np.ndarray) -> Any:
+    """SciPy's matrix with blocks (block, row, column) of any shape along its diagonal."""
+    from scipy import sparse  # Slow to import, and periodic problems do without.
+
+    count, height, width = blocks.shape
+    starts = np.arange(count + 1)
+    return sparse.bsr_array((blocks, starts[:-1], starts), (count * height, count * width)).tocsr()

@@ -56,12 +56,12 @@ class MaximumPrinciple:
 
     def largest_around(self, values: np.ndarray) -> np.ndarray:
         """The largest value among each owned node and its neighbours."""
-        return -self._least_around(self._with_ghosts(-values))
+        return -self._least_around(self._layout.with_ghosts(-values))
 
     def _filled(self, old: np.ndarray, new: np.ndarray, capacity: np.ndarray) -> np.ndarray:
-        lowest = self._least_around(self._with_ghosts(old))
+        lowest = self._least_around(self._layout.with_ghosts(old))
         sunk = np.flatnonzero(new < lowest)
-        around = self._least_around(self._with_ghosts(new), sunk)
+        around = self._least_around(self._layout.with_ghosts(new), sunk)
         if not self._anywhere(around >= new[sunk]):
             return new
         lowest[sunk] = self._brims(np.maximum(new, lowest), new, sunk)
@@ -77,16 +77,16 @@ class MaximumPrinciple:
                 break
             # Where no neighbour has anything to spare, the lack spreads until one has.
             weights = room + 1e-12 * first * self._free
-            offered = self._sums @ self._with_ghosts(weights)
+            offered = self._sums @ self._layout.with_ghosts(weights)
             shares = np.divide(lack, offered, out=np.zeros_like(lack), where=lack > 0)
-            room -= weights * (self._sums @ self._with_ghosts(shares))
+            room -= weights * (self._sums @ self._layout.with_ghosts(shares))
         spare = self._comm.allreduce(room.sum())
         room *= 1 - total / spare if total < spare else 0
         return np.where(self._free, lowest + room / capacity, new)
 
     def _brims(self, levels: np.ndarray, new: np.ndarray, sunk: np.ndarray) -> np.ndarray:
         """Let the levels drain, as water would, down to the new values at most."""
-        levels, active, changed = self._with_ghosts(levels), sunk, np.ones(1, dtype=bool)
+        levels, active, changed = self._layout.with_ghosts(levels), sunk, np.ones(1, dtype=bool)
         while self._anywhere(changed):
             drained = np.maximum(self._least_around(levels, active), new[active])
             changed = drained < levels[active]
@@ -100,12 +100,6 @@ class MaximumPrinciple:
         for neighbours in self._neighbours[1:]:
             np.minimum(least, values.take(neighbours[nodes]), out=least)
         return least
-
-    def _with_ghosts(self, values: np.ndarray) -> np.ndarray:
-        extended = np.empty(self._layout.size)
-        extended[: len(values)] = values
-        self._layout.update(extended)
-        return extended
 
     def _anywhere(self, flags: np.ndarray) -> bool:
         return self._comm.allreduce(bool(flags.any()), op=MPI.LOR)

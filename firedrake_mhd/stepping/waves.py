@@ -96,9 +96,7 @@ class WaveControl:
     def _squared_variation(self, rows: np.ndarray, weights: np.ndarray) -> float:
         """This rank's share of the weighted sum of (h ∇u)², from the variances within the cells."""
         cells = self._cells
-        values = np.zeros((cells.layout.size, rows.shape[1] + 1))
-        values[: len(rows)] = np.column_stack([rows, weights])
-        cells.layout.update(values)
+        values = cells.layout.with_ghosts(np.column_stack([rows, weights]))
         first, *others = (values.take(corner, axis=0) for corner in cells.local_nodes.T)
         sums, squares = np.zeros_like(first), np.zeros(len(first))
         for corner in others:

@@ -109,8 +109,7 @@ class Cells:
             raise SetupError(
                 f"an axisymmetric mesh must lie in r ≥ 0, but it reaches r = {least:g}"
             )
-        radii = np.append(self.node_radii, np.zeros(self.layout.size - self.layout.owned))
-        self.layout.update(radii)
+        radii = self.layout.with_ghosts(self.node_radii)
         is_cut = not self.is_on_axis(radii[self.local_nodes] - self.vertices[..., 0]).all()
         refuse_if_any(self.comm, "an axisymmetric mesh cannot be periodic in r" * is_cut)
 

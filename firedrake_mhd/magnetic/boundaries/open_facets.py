@@ -8,6 +8,7 @@ import numpy as np
 
 from ...compiled.sparse import SparseProduct
 from ...discrete.boundary.nodes import BoundaryNodes
+from ...discrete.matrices import local_block_diagonal
 from ..coupling.cell_loops import CellLoops
 from .far_field import FarField
 from .inflow_flux import InflowFlux
@@ -118,13 +119,9 @@ class OutflowFacets:
 
         normals, field, count = self._normals, self._old_field, self._count
         blocks = _outer(normals, field) - self._identity * _dot(field, normals)
-        points = np.arange(len(self._pushed) + 1)
-        at_points = sparse.bsr_array(
-            ((self._pushed * blocks).transpose(2, 0, 1), points[:-1], points),
-            shape=(count * points[-1],) * 2,
-        )
+        at_points = local_block_diagonal((self._pushed * blocks).transpose(2, 0, 1))
         to_nodes = sparse.kron(self.trace.shapes.T, sparse.eye_array(count), format="csr")
-        return to_nodes @ at_points.tocsr() @ self.trace.field.matrix(count)
+        return to_nodes @ at_points @ self.trace.field.matrix(count)
 
     def electric_by_field(self) -> np.ndarray:
         """The derivative of the weighted n × E by the change of H."""

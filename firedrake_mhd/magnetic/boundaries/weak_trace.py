@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...compiled.sparse import SparseProduct, vectors
+from ...discrete.matrices import local_block_diagonal
 from ...discrete.nodal import row_outers
 from ..numbering import FieldNumbering
 from .normal_field import NormalField
@@ -39,23 +40,15 @@ class WeakTrace:
 
         comm, count = numbering.layout.comm, trace.components
         normals = trace.normals[:, :count]
-        points = len(normals)
-        self.field = vectors(points, count, dtype)
+        self.field = vectors(len(normals), count, dtype)
         whole = trace.field.matrix(count) @ sparse.diags_array(numbering.units(length))
         self._normal = None
         if normal_field is not None:
-            diagonal = np.arange(points), np.arange(points + 1)
-            along = sparse.bsr_array(
-                (np.eye(count) - row_outers(normals), *diagonal), shape=(points * count,) * 2
-            )
             sizes = abs(whole).sum(axis=0)
-            whole = along.tocsr() @ whole
+            whole = local_block_diagonal(np.eye(count) - row_outers(normals)) @ whole
             whole.data[np.abs(whole.data) < 1e-14 * sizes[whole.indices]] = 0
             whole.eliminate_zeros()
-            across = sparse.bsr_array(
-                (normals[..., None], *diagonal), shape=(points * count, points)
-            )
-            across = across.tocsr() @ normal_field.at(trace.points)
+            across = local_block_diagonal(normals[..., None]) @ normal_field.at(trace.points)
             self._normal = SparseProduct(comm, across, dtype, count, "spread", adds=True)
         self.add_to_field = SparseProduct(comm, whole.T, dtype, count, "collect", adds=True)
         self._direct = SparseProduct(comm, whole, dtype, count, "spread")

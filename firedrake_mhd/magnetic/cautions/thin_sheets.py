@@ -26,14 +26,10 @@ class Sheet(NamedTuple):
 
 def strongest_sheet(cells: Cells, data: StepData, currents: np.ndarray) -> Sheet:
     """From the owned nodes' currents. Its core has half their largest square, or more."""
-    squares = np.zeros(cells.layout.size)
-    squares[: len(currents)] = row_dots(currents, currents)
-    cells.layout.update(squares)
+    squares = cells.layout.with_ghosts(row_dots(currents, currents))
     squares = squares[cells.local_nodes].mean(axis=1) * (data.stated > 0)
     core = squares > cells.comm.allreduce(squares.max(initial=0), op=MPI.MAX) / 2
-    sizes = np.zeros(cells.layout.size)
-    sizes[: len(currents)] = cells.planar_mass ** (1 / cells.dimension)
-    cells.layout.update(sizes)
+    sizes = cells.layout.with_ghosts(cells.planar_mass ** (1 / cells.dimension))
     columns = data.stated, data.artificial, sizes[cells.local_nodes].mean(axis=1), core
     stated, artificial, size, count = cells.comm.allreduce(
         np.array([c[core].sum() for c in columns], float)

@@ -35,9 +35,7 @@ def factorise(
     layout = Layout(cells.comm, numbering.owned, np.concatenate([edges, edges + 1]))
     rows = layout.local(edges)
 
-    free = np.zeros(layout.size)
-    free[: numbering.owned] = numbering.free
-    layout.update(free)
+    free = layout.with_ghosts(numbering.free)
     fixed = (free[rows] == 0)[slot_of]
     matrices[fixed[:, :, None] | fixed[:, None, :]] = 0
 
