@@ -20,8 +20,9 @@ from .magnetic.step import MagneticStep
 from .model.gas import IsothermalGas
 from .model.terms import has_method
 from .physics.bath import Bath
-from .physics.gathering import bind_gravity, bind_terms, follow_drivers, ohm_terms
+from .physics.gathering import bind_gravity, bind_terms, follow_drivers, gravity_terms, ohm_terms
 from .state import State
+from .stepping.attraction import Attraction
 from .stepping.spin_up import SpinUp
 from .stepping.splitting import StrangSplitting
 from .stepping.surroundings.following import Following
@@ -60,6 +61,8 @@ class Discretisation:
         state = self.state = State(
             problem, FieldSpaces(problem.cells, problem.components, *element)
         )
+        attracting = gravity_terms(problem)
+        attraction = Attraction(problem, state, attracting) if attracting else None
         if problem.equilibrium_gas is not None:
             problem.declared = declared_earlier(problem) or declared_forces(problem)
             _remember_declaration(problem, state)
@@ -86,6 +89,7 @@ class Discretisation:
             terms=terms,
             surroundings=self._following,
             spin_up=self.spin_up,
+            attraction=attraction,
             bath=Bath(problem.gas, state) if isinstance(problem.gas, IsothermalGas) else None,
         )
         self._diagnostics = Diagnostics(problem, state, self.magnetic.measures)
@@ -143,4 +147,10 @@ def _bind_euler(euler: EulerSolver, problem: DiscreteProblem) -> tuple[EulerStep
     has_forces = takes_forces and problem.has_body_forces
     if has_forces:
         stepper.take_forces()
+        gravity = problem.nodal_gravity
+        if gravity is not None and gravity.has_own_part and not gravity.is_balanced:
+            raise SetupError(
+                f"{name} applies gravity itself, and does not know the gas's own. Pass "
+                "take_forces on to the built-in stepper, or leave that method out"
+            )
     return stepper, has_forces

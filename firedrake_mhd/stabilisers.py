@@ -52,6 +52,7 @@ TABLE: dict[str, dict[str, Number]] = {
     "gravity_kick": {
         "OPPOSED_SHARE": Number(0.25, "bear", "the share of the weight that pressure must bear"),
     },
+    "flux_work": {},
     "tracer_dissipation": {
         "UPWIND_SHARE": Number(0.25, "up", "the upwind scheme's share of the estimate"),
     },
@@ -98,6 +99,10 @@ TABLE: dict[str, dict[str, Number]] = {
         "NULL_SHARE": Number(
             0.25, "null", "the share of its neighbours' field below which it fades"
         ),
+    },
+    "bounded_broadening": {
+        "RESOLVED_RISE": Number(0.5, "rise", "the rise of ln κ over a cell that is left alone"),
+        "RISE_POWER": Number(6.0, "pow", "how fast the factor may grow beyond that"),
     },
     "wall_corners": {
         "CORNER_ANGLE": Number(50.0, "corner", "the turn, in degrees, that makes a corner"),

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NoReturn
 
@@ -49,6 +50,8 @@ class State:
         tracers: The Functions of the mass fractions, by name. A term can change their `dat.data`.
         time: The time at the start of the step.
         view: The :class:`~firedrake_mhd.state.StateView`. It is up to date when a term is called.
+        broadening: The factor by which this step broadens a transition region: 1, or an array for
+            the owned nodes. A term that has called :meth:`add_heating` divides its rate by it.
     """
 
     def __init__(self, problem: DiscreteProblem, spaces: FieldSpaces) -> None:
@@ -69,10 +72,15 @@ class State:
         self.added_fields: dict[str, fd.Function] = {}
         # This rank's share of what has added up since time 0, by its name in the history.
         self.budgets = dict.fromkeys(BUDGETS, 0.0)
+        # What gives this rank's share of a further column, from the present state.
+        self.measures: dict[str, Callable[[], float]] = {}
         self.tracers: dict[str, fd.Function] = {}
         self.drivers: list[Driver] = []
         # What the steps keep for later ones. Checkpoints have it, and frames do not.
         self.memory: dict[str, fd.Function] = {}
+        self.broadening: Any = 1.0
+        self.heatings: list[Callable[[State], Any]] = []
+        self.broadeners: list[Callable[[], Any]] = []
         self.view = StateView(problem, spaces, self)
         initial = problem.initial
         for name, value in tracer_expressions("initial", initial, initial.tracers).items():
@@ -118,6 +126,21 @@ class State:
         if not plain or function.function_space().mesh() is not mesh:
             raise SetupError(f"the field {name!r} must be one Function on the problem's mesh")
         self.added_fields[name] = function
+
+    def add_heating(self, rate: Callable[[State], Any]) -> None:
+        """Tell an adaptive `broadening` of a term that heats or cools. Call it in its `bind`.
+
+        `rate(state)` is the heat per volume and time at the owned nodes, before it is divided by
+        :attr:`broadening`. Cooling is negative.
+        """
+        if not callable(rate):
+            raise SetupError(f"add_heating takes a function of the state, not {rate!r:.60}")
+        self.heatings.append(rate)
+
+    def broaden(self) -> None:
+        # Once a step, so that conduction, cooling and heating all have the same factor.
+        factors = (broadener() for broadener in self.broadeners)
+        self.broadening = functools.reduce(np.maximum, factors, 1.0)
 
     def add_budget(self, column: str) -> None:
         """Start a term's own column of the history."""

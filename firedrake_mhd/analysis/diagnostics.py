@@ -37,6 +37,8 @@ class _Minimum(IntEnum):
 def drifts(history: Mapping[str, np.ndarray]) -> dict[str, float]:
     """How far a run's budgets are from closing, relatively, and its largest weak divergence."""
     held = {"total_energy", "kinetic_energy", "internal_energy", "magnetic_energy"}
+    if "gravitational_mass" not in history:  # Else it is the budget of a term with that name.
+        held.add("gravitational_energy")
 
     def added(*endings: str) -> np.ndarray:
         return np.sum(
@@ -96,6 +98,7 @@ class Diagnostics:
         if self._cells.geometry.is_axisymmetric:
             arms = self._cells.lumped_mass * self._cells.node_radii
             totals["angular_momentum"] = arms @ self._state.conserved.dat.data_ro[:, 3]
+        totals |= {name: measure() for name, measure in self._state.measures.items()}
         budgets = self._state.budgets | totals
         least = self._arrays["minima"][[_Minimum.DENSITY, _Minimum.PRESSURE]].min(axis=1)
         sums = [part.sum() for part in np.swapaxes(self._arrays["sums"], 0, 1).copy()]

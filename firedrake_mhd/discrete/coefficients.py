@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import firedrake as fd
@@ -12,7 +13,8 @@ from ufl.classes import ScalarValue, Zero
 from ..errors import as_point, checked_number, refuse_if_any
 from ..model.calculus import check_mesh
 from .geometry.cells import Cells
-from .nodal import interpolation, nodal_function
+from .nodal import interpolation, nodal_function, widened
+from .nodal_gradient import NodalGradient
 from .points import places_of
 from .pointwise import Pointwise, constant_values, expanded, is_constant
 from .watch import Watch, variables
@@ -52,23 +54,36 @@ class CellResistivity:
 
 
 class NodalGravity:
-    """An acceleration that does not depend on the solution.
+    """An acceleration that is given, plus that of any potential of the gas's own.
 
     Attributes:
-        expressions: Its components.
-        values: Those at the owned nodes. :meth:`move_to` changes them in place.
-        revision: How often it has done so.
+        expressions: Its components, where the gas is the equilibrium.
+        given: The first part at the owned nodes, as of the last :meth:`move_to`.
+        potential: The gas's own there, or None.
+        values: The whole acceleration there.
+        revision, given_revision: How often the whole and its first part have changed.
+        is_balanced: Whether the built-in Euler solver applies it.
+        settle_work: What that solver wants called after a step, with the state and the step's mean
+            potential.
     """
 
-    def __init__(self, cells: Cells, expressions: list[Any], time: fd.Constant) -> None:
+    def __init__(
+        self, cells: Cells, expressions: list[Any], time: fd.Constant, has_own_part: bool
+    ) -> None:
         check_mesh("gravity", expressions, cells.mesh)
         self._cells, self._time = cells, time
         self.expressions = expressions
         self._position = list(fd.SpatialCoordinate(cells.mesh))
         self._function = nodal_function(cells, len(expressions))
         self._interpolate = interpolation(fd.as_vector(expressions), self._function)
-        self.values = self._evaluated()
-        self.revision = 0
+        self.values = self.given = self._evaluated()
+        self.potential: np.ndarray | None = None
+        self._own: Any = 0.0
+        self._own_on_equilibrium: Any = 0.0
+        self.revision = self.given_revision = 0
+        self.has_own_part, self.is_balanced = has_own_part, False
+        self.settle_work: Callable[[Any, np.ndarray], None] | None = None
+        self._formula = expressions
         self._watch = Watch(cells.comm, variables(expressions))
 
     def move_to(self, time: float) -> None:
@@ -79,9 +94,35 @@ class NodalGravity:
     def refresh(self) -> None:
         """Evaluate and check it again if anything in it has changed."""
         if self._watch.changed():
-            self.values[:] = self._evaluated()
+            self.given = self._evaluated()
+            self.values = self.given + self._own
             self.revision += 1
+            self.given_revision += 1
             self._watch.accept()
+
+    def attract(self, potential: np.ndarray) -> None:
+        """Take the gas's own potential."""
+        self.given_revision += self.potential is None  # The first is no small change.
+        self.potential = potential
+        self._own = widened(self._gradient(-potential), self.given.shape[1])
+        self.values = self.given + self._own
+        self.revision += 1
+
+    def attract_equilibrium(self, potential: np.ndarray) -> None:
+        """Take that of the declared equilibrium."""
+        self.attract(potential)
+        own = nodal_function(self._cells, len(self.expressions))
+        own.dat.data_wo[:] = self._own_on_equilibrium = self._own
+        self.expressions = [given + own[k] for k, given in enumerate(self._formula)]
+
+    @property
+    def on_equilibrium(self) -> np.ndarray:
+        """What `values` would be if the gas were the equilibrium."""
+        return self.given + self._own_on_equilibrium
+
+    @functools.cached_property
+    def _gradient(self) -> NodalGradient:
+        return NodalGradient(self._cells)
 
     @functools.cached_property
     def places(self) -> np.ndarray:
@@ -90,7 +131,7 @@ class NodalGravity:
 
     @functools.cached_property
     def is_formula(self) -> bool:
-        """Whether it depends on the position, and else on numbers alone."""
+        """Whether `given` depends on the position, and else on numbers alone."""
         varying = {leaf for leaf in Pointwise(self._plain).leaves if not is_constant(leaf)}
         return bool(varying) and varying <= {*self._position}
 
@@ -103,7 +144,7 @@ class NodalGravity:
 
     @functools.cached_property
     def _plain(self) -> list[Any]:
-        return [expanded(part) for part in self.expressions[: self._cells.dimension]]
+        return [expanded(part) for part in self._formula[: self._cells.dimension]]
 
     def _evaluated(self) -> np.ndarray:
         cells = self._cells

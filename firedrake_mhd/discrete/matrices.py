@@ -68,6 +68,15 @@ def scale_matrix(matrix: Any, rows: np.ndarray | None, columns: np.ndarray | Non
             vector.destroy()
 
 
+def scale_with_unit_rows(matrix: Any, scale: np.ndarray) -> None:
+    """Scale a square matrix on both sides, and put 1 on its diagonal where the factor is 0."""
+    scale_matrix(matrix, scale, scale)
+    diagonal = matrix.getDiagonal()
+    diagonal.array[scale == 0] = 1
+    matrix.setDiagonal(diagonal)
+    diagonal.destroy()
+
+
 def sparse_matrix(
     comm: Any, shape: tuple[int, int], lengths: np.ndarray, columns: np.ndarray, values: np.ndarray
 ) -> Any:

@@ -74,8 +74,9 @@ class NodalData:
             problem.gas,
             problem.permeability,
         )
-        self.accelerates = gravity is not None
         terms: list[Any] = [*problem.terms]
+        attracts = any(has_method(term, "bind_potential") for term in terms)
+        self.accelerates = gravity is not None or attracts
         rotations = [t.rotating_frame() for t in terms if has_method(t, "rotating_frame")]
         self.frame = Frame(rotations, self.boundary, s) if rotations else None
         rest = self.equilibrium_gas = _equilibrium_gas(problem, self.boundary)
@@ -84,9 +85,9 @@ class NodalData:
         )
         is_orbital = self.frame and (self.equilibrium_flows or self.frame.has_tides(gravity or []))
         self.orbital_frame = self.frame if is_orbital else None
-        if gravity is None and is_orbital:
+        if gravity is None and (is_orbital or attracts):
             gravity = [ufl.zero()] * self.components
-        self.nodal_gravity = _nodal_gravity(problem, cells, gravity, s.time)
+        self.nodal_gravity = _nodal_gravity(problem, cells, gravity, s.time, attracts)
 
     @functools.cached_property
     def declared(self) -> DeclaredForces:
@@ -100,7 +101,7 @@ class NodalData:
         pull = np.zeros_like(velocity)
         if self.nodal_gravity is not None:
             self.nodal_gravity.move_to(0.0)
-            pull += self.nodal_gravity.values
+            pull += self.nodal_gravity.on_equilibrium
         if self.frame is not None:
             pull += self.frame.coriolis(velocity, 0.0)
         return pull
@@ -133,16 +134,16 @@ def _check_resistivity(problem: Declaration, cells: Cells, s: Fields) -> None:
 
 
 def _nodal_gravity(
-    problem: Declaration, cells: Cells, expressions: list[Any] | None, time: Any
+    problem: Declaration, cells: Cells, expressions: list[Any] | None, time: Any, attracts: bool
 ) -> NodalGravity | None:
     if expressions is None:
         return None
     if not _reads_solution(expressions):
-        return NodalGravity(cells, expressions, time)
-    if problem.equilibrium is not None:
+        return NodalGravity(cells, expressions, time, attracts)
+    if problem.equilibrium is not None or attracts:
         raise SetupError(
-            "an equilibrium needs a gravity that does not depend on the solution: give the rest "
-            "as Source(force=...)"
+            f"{'self-gravity' if attracts else 'an equilibrium'} needs a gravity that does not "
+            "depend on the solution: give the rest as Source(force=...)"
         )
     return None
 

@@ -7,11 +7,13 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
+from mpi4py import MPI
 from ufl.algorithms import extract_coefficients
 
 from ..errors import SetupError
 from ..support.heap import leaving_no_garbage
-from .geometry.cells import cell_dofs
+from .geometry.cells import Cells, cell_dofs
+from .geometry.layout import first_numbers
 
 # In cell sizes. Firedrake's default would extrapolate half a cell beyond the boundary.
 INSIDE = 1e-8
@@ -22,6 +24,28 @@ def at_points(mesh: Any, expression: Any, places: np.ndarray, reach: float = INS
     with leaving_no_garbage(mesh.comm):
         # Firedrake reads the array's memory as rows, whatever its strides.
         return _evaluated(mesh, expression, np.ascontiguousarray(places), reach)
+
+
+def cells_at(cells: Cells, places: np.ndarray, reach: float) -> np.ndarray:
+    """The global number of the cell nearest to each of the same rows on all ranks, or NaN."""
+    mesh, comm = cells.mesh, cells.comm
+    space = fd.FunctionSpace(mesh, "DG", 0)
+    numbers = fd.Function(space)
+    first = first_numbers(comm, cells.count)[comm.rank]
+    numbers.dat.data_wo[cells.dofs(space)[:, 0]] = first + np.arange(cells.count)
+    tolerance = mesh.tolerance
+    try:
+        found, _, distances = mesh.locate_cells_ref_coords_and_dists(places, tolerance=reach)
+    finally:
+        mesh.tolerance = tolerance
+    least, result = np.where(found < 0, np.inf, distances), np.full(len(places), -1.0)
+    comm.Allreduce(MPI.IN_PLACE, least, op=MPI.MIN)
+    is_nearest = (found >= 0) & (distances == least)
+    columns, layers = np.divmod(found[is_nearest], cells.layers)
+    rows = space.cell_node_map().values_with_halo[columns, 0] + layers
+    result[is_nearest] = numbers.dat.data_ro_with_halos[rows]
+    comm.Allreduce(MPI.IN_PLACE, result, op=MPI.MAX)
+    return np.where(result < 0, np.nan, result)
 
 
 def places_of(space: Any) -> np.ndarray:

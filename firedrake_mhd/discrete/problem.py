@@ -37,7 +37,8 @@ class Problem(Declaration):
         gravity: An acceleration with as many components as the velocity, a coefficient.
         equilibrium: A steady state of ideal MHD, which may flow. The scheme's error on it is
             subtracted. `initial` is the whole state, not the perturbation.
-        terms: Added physics, such as :class:`Source`: any :class:`Term` or :class:`OhmTerm`.
+        terms: Added physics, such as :class:`Source`: any :class:`Term`, :class:`OhmTerm` or
+            :class:`GravityTerm`.
         geometry: "axisymmetric" takes a 2D mesh's coordinates for (r, z), and the components of
             vectors for (r, z, θ). The axis needs no boundary condition.
         sustained: Whether the resistivity spares the equilibrium's current, and so makes no heat

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from enum import IntEnum
 
 import firedrake as fd
 import numpy as np
@@ -11,12 +12,21 @@ from mpi4py import MPI
 
 from .. import stabilisers
 from ..compiled.batches import RECORD, in_batches, zeros
-from ..discrete.nodal import accelerate, row_dots
+from ..discrete.coefficients import NodalGravity
+from ..discrete.nodal import row_dots
 from ..discrete.problem import DiscreteProblem
 from ..model.primitive import field_expressions
 from .falls import falls
 from .graph import Graph, curvatures
 from .layouts import Power, Pull
+
+
+class Change(IntEnum):
+    """How the forces have changed."""
+
+    NONE = 0
+    OWN = 1  # Only the gas's own gravity has, which is slow.
+    GIVEN = 2
 
 
 class Balance:
@@ -33,6 +43,8 @@ class Balance:
     Attributes:
         arrays: What the kernels need.
         gravity, frame, rest: The problem's gravity, frame and equilibrium, or None.
+        has_flux_work: Whether work.py is to correct gravity's work.
+        given_falls: Then the pairs' falls in the gravity that is not the gas's own.
     """
 
     def __init__(
@@ -68,25 +80,41 @@ class Balance:
             self.arrays["radii"] = np.stack(list(radii), 1, zeros(radii.shape[1], 2, lanes))
         self._mass = cells.lumped_mass[:, None]
         # Per mass and per volume, and without what the boundary holds the nodes against.
-        self._free_gravity, self._free_support = np.zeros((2, len(self._mass), count))
-        self._revision = -1
+        self.arrays |= {
+            name: zeros(nodes * lanes, count) for name in ("free_gravity", "free_support")
+        }
+        self._free_gravity = self.arrays["free_gravity"][: len(self._mass)]
+        self._free_support = self.arrays["free_support"][: len(self._mass)]
+        # A declared flow is steady only with the work that it was declared with.
+        self.has_flux_work = bool(
+            self.gravity
+            and self.gravity.has_own_part
+            and "flux_work" in active
+            and not problem.equilibrium_flows
+        )
+        self.arrays |= {
+            name: zeros(nodes * lanes * self.has_flux_work) for name in ("worked", "kick_work")
+        }
+        self._revision = self._given_revision = -1
         self.move_to(0.0)
         if rest is not None:
             self._take_jumps(rest, "hyperviscosity" in active)
 
-    def move_to(self, time: float) -> bool:
-        """Read gravity and the frame's spin at a time. Returns whether they have changed."""
+    def move_to(self, time: float) -> Change:
+        """Read gravity and the frame's spin at a time."""
         self._time = time
         spin = self.arrays["spin"].copy()
         if self.frame is not None:
             self.arrays["spin"][:] = self.frame.spin(time)
-        if self.gravity is not None:
-            self.gravity.move_to(time)
-            if self._revision != self.gravity.revision:
-                self._revision = self.gravity.revision
-                self._take_gravity(self.gravity.values)
-                return True
-        return bool((spin != self.arrays["spin"]).any())
+        change = Change.GIVEN if (spin != self.arrays["spin"]).any() else Change.NONE
+        if (gravity := self.gravity) is not None:
+            gravity.move_to(time)
+            if self._revision != gravity.revision:
+                is_new = self._given_revision != gravity.given_revision
+                change = max(change, Change.GIVEN if is_new else Change.OWN)
+                self._take_gravity(gravity.values)
+                self._revision, self._given_revision = gravity.revision, gravity.given_revision
+        return change
 
     def find_support(self, rates: np.ndarray) -> None:
         """From what the fluxes alone do to the equilibrium's unknowns, at the owned nodes."""
@@ -107,7 +135,9 @@ class Balance:
         """Within the block, the pairs pull on the equilibrium as they did at its declaration."""
         problem = self._problem
         gravity = self.arrays["pull"][: len(self._mass), : problem.components].copy()
-        self._set_pull(gravity + problem.declared.pull - problem.pull_on_equilibrium())
+        now = problem.pull_on_equilibrium()
+        at_rest = 0 if self.gravity is None else self.gravity.on_equilibrium
+        self._set_pull(at_rest + problem.declared.pull - now)
         yield
         self._set_pull(gravity)
 
@@ -127,26 +157,13 @@ class Balance:
         """Whether the kernels have found any gas that turns."""
         return self._problem.cells.comm.allreduce(bool(self.arrays["turning"].any()), MPI.LOR)
 
-    def kicked_nodes(self) -> np.ndarray:
-        """The owned nodes at which the stages leave out some of the force."""
+    def has_kicks(self) -> bool:
+        """Whether the stages leave out some of the force at an owned node."""
         has_any = self.gravity is not None or self.rest is not None
-        return np.flatnonzero(has_any & (self.arrays["staged"][: len(self._mass)] < 1))
+        return has_any and bool((self.arrays["staged"][: len(self._mass)] < 1).any())
 
-    def kick(self, unknowns: np.ndarray, nodes: np.ndarray, dt: float, is_last: bool) -> np.ndarray:
-        """Give them the rest for a time. Returns the work of gravity and of the support."""
-        if is_last:
-            self._turn(unknowns, dt)
-        rows = unknowns[nodes]
-        duration = dt * (1 - self.arrays["staged"][nodes, None])
-        changes = [duration * self._free_gravity[nodes]]
-        changes.append(duration * self._free_support[nodes] / rows[:, :1])
-        momentum = self._mass[nodes] * accelerate(rows, changes[0] + changes[1])
-        unknowns[nodes] = rows
-        if not is_last:
-            self._turn(unknowns, dt)
-        return np.array([np.vdot(momentum, change) for change in changes])
-
-    def _turn(self, unknowns: np.ndarray, dt: float) -> None:
+    def turn(self, unknowns: np.ndarray, dt: float) -> None:
+        """Give the nodes what they leave out of the Coriolis force, for a time."""
         if self.frame is not None:
             owned = len(self._mass)
             durations = dt * (1 - self.arrays["staged"][:owned])
@@ -158,10 +175,23 @@ class Balance:
         self._free_gravity[:] = gravity
         self._problem.boundary.constrain(self._free_gravity)
         self._set_pull(gravity)
-        if self.rest is None and self.gravity is not None:
-            batches, _, lanes = graph.edges.shape
-            rules = falls(self.gravity, graph.rows_at_ends, graph.edge_rows())
-            self.arrays["jumps"][:batches] = rules.reshape(2, batches, lanes).swapaxes(0, 1)
+        if self.gravity is not None and (self.rest is None or self.has_flux_work):
+            self._take_falls(self.gravity)
+
+    def _take_falls(self, gravity: NodalGravity) -> None:
+        graph = self._graph
+        batches, _, lanes = graph.edges.shape
+        jumps = self.arrays["jumps"][:batches]
+        if self._given_revision != gravity.given_revision:
+            rules = falls(gravity, graph.rows_at_ends, graph.edge_rows())
+            if self.rest is None:
+                jumps[:] = rules.reshape(2, batches, lanes).swapaxes(0, 1)
+            if gravity.has_own_part:
+                self._plain_falls, self.given_falls = rules[0].reshape(-1, lanes), rules.sum(axis=0)
+        if gravity.potential is not None and self.rest is None:
+            potential = graph.layout.with_ghosts(gravity.potential)
+            ends = potential.take(graph.arrays["pairs"][:batches])
+            np.subtract(self._plain_falls + ends[:, 0], ends[:, 1], out=jumps[:, 0])
 
     def _set_pull(self, gravity: np.ndarray) -> None:
         """A declared flow spreads all of it over the pairs."""

@@ -15,7 +15,7 @@ _PIECE = 2**14  # Pairs at once, so that a formula's parts stay in the cache.
 def falls(
     gravity: NodalGravity, at_ends: Callable[[np.ndarray], np.ndarray], edges: np.ndarray
 ) -> np.ndarray:
-    """By the trapezoidal rule, and what Simpson's adds to that, as (rule, pair).
+    """Of the given gravity: by the trapezoidal rule, and what Simpson's adds, as (rule, pair).
 
     The first errs by the squared angle that gravity turns through. In a star's atmosphere that
     error is multiplied by the number of scale heights.
@@ -25,7 +25,7 @@ def falls(
         at_ends: Takes the owned nodes' rows to (end, pair, column).
         edges: The vectors from the first ends to the second.
     """
-    values = at_ends(gravity.values[:, : edges.shape[1]])
+    values = at_ends(gravity.given[:, : edges.shape[1]])
     plain = row_dots(values[0] + values[1], edges) / 2
     if not gravity.is_formula:
         return np.array([plain, np.zeros_like(plain)])

@@ -68,6 +68,8 @@ class _Stepper:
     def take_forces(self) -> None:
         problem = self._problem
         self._has_forces, self._stages = True, None
+        if problem.nodal_gravity is not None:
+            problem.nodal_gravity.is_balanced = True
         if problem.orbital_frame is not None:
             problem.orbital_frame.is_staged = True
             self._swirls = self._is_section

@@ -16,12 +16,13 @@ from ..discrete.problem import DiscreteProblem
 from ..errors import StepRefused
 from ..model.gas import IsothermalGas, adiabatic_index
 from ..state import State
-from .balance import Balance
+from .balance import Balance, Change
 from .boundary import FluidBoundary
 from .crossing import Crossing
 from .graph import Graph
 from .layouts import ENUMS, BalanceKind, Extreme, Scheme
 from .tracers import TracerTransport
+from .work import FluxWork
 
 _HERE = Path(__file__).parent
 SOURCES = [
@@ -102,9 +103,17 @@ class Stages:
         }
         self._viscosity = zeros(len(graph.pair_batches) * graph.lanes)
         self._extremes = zeros(len(Extreme), graph.lanes)
-        tracers = self._tracers = (
-            TracerTransport(problem, graph, boundary, active) if problem.boundary.tracers else None
+        has_tracers, has_work = (
+            bool(problem.boundary.tracers),
+            bool(balance and balance.has_flux_work),
         )
+        pairs = len(self._viscosity) * (has_tracers or has_work)
+        self._carried, self._low_flux = zeros(pairs), zeros(pairs)
+        self._tracers = self._work = None
+        if has_tracers:
+            self._tracers = TracerTransport(problem, graph, boundary, active, self._carried)
+        if balance and has_work:
+            self._work = FluxWork(problem, graph, balance)
         program = Program(
             self._comm,
             SOURCES,
@@ -120,7 +129,8 @@ class Stages:
                 "ISOTHERMAL": isinstance(gas, IsothermalGas),
                 "AXISYMMETRIC": problem.cells.geometry.is_axisymmetric,
                 "CROSSING": is_crossed,
-                "TRACERS": tracers is not None,
+                "CARRIES": has_tracers or has_work,
+                "FLUX_WORK": has_work,
                 **stabilisers.macros(*STABILISERS),
             },
             arrays={
@@ -128,7 +138,8 @@ class Stages:
                 **self._records,
                 **(balance.arrays if balance else {}),
                 **(crossing.arrays if crossing else {}),
-                **(tracers.fluxes if tracers else {}),
+                "carried": self._carried,
+                "low_flux": self._low_flux,
                 "stage": self._stage,
                 "start": self._start,
                 "viscosity": self._viscosity,
@@ -142,6 +153,7 @@ class Stages:
                 "relaxation": relaxation,
                 "tau": 0.0,
                 "weight": 1.0,
+                "kick": 0.0,
                 "has_gravity": float(bool(balance and balance.gravity)),
                 "is_sheared": float(flows),
                 **stabilisers.switches(active, *STABILISERS),
@@ -159,8 +171,11 @@ class Stages:
         self._low_order_nodes = program.loop("euler_low_order_nodes", graph.node_batches)
         self._limited_pairs = program.loop("euler_limited_pairs", graph.limited_batches)
         self._finish = program.loop("euler_finish_nodes", graph.node_batches)
+        self._shared_until: float | None = None
+        self._is_kicked = False
         self._summed_for: tuple[int, int] | None = None
         if balance:
+            self._kick_nodes = program.loop("euler_kick_nodes", graph.node_batches)
             self._staged_share = program.loop("euler_staged_share_nodes", graph.node_batches)
             self._slope_pairs = program.loop("euler_slope_pairs", graph.limited_batches)
             self._slope_nodes = program.loop("euler_slope_nodes", graph.node_batches)
@@ -181,11 +196,7 @@ class Stages:
 
     @PETSc.Log.EventDecorator("MHDEulerAdvance")
     def advance(self, state: State, time: float, dt: float) -> None:
-        # The first stage's sums are still there if nothing has changed since max_step.
-        has_changed = self._balance is not None and self._balance.move_to(time + dt / 2)
-        if has_changed or self._summed_for != _version(state):
-            self._begin(state.conserved.dat.data_ro)
-        self._summed_for = None
+        is_summed = self._start_from(state, time, dt)
         self._numbers.tau = dt
         if self._crossing:
             self._crossing.follow(self._stage)
@@ -196,23 +207,23 @@ class Stages:
             self._numbers.with_heat_return = vacuum_share(extremes.prod())
         replacements = self._boundary.replacements
         self._boundary.follow(state)
-        if self._tracers:
-            self._tracers.fluxes["carried"][:] = 0
+        self._carried[:] = 0
+        if self._balance:
+            self._balance.arrays["worked"][:] = self._balance.arrays["kick_work"][:] = 0
         gained = np.zeros(len(_GAINS))
         # A stage that breaks the CFL bound may leave NaN, until the check after the last one.
         with np.errstate(all="ignore"):
-            kicked = self._kicked_nodes()
-            is_sheared = self._find_shears()
-            work = self._kick(kicked, dt / 2, is_last=False)
-            if kicked is not None:
+            work = self._kick(dt / 2, is_last=False) if self._is_kicked else 0.0
+            if self._is_kicked:
                 self._start[:] = self._stage
-            elif is_sheared:
+            elif not is_summed:
                 self._prepare()
             for number, (weight, start, end) in enumerate(_STAGES):
-                if number or is_sheared or kicked is not None:
+                if number or self._is_kicked or not is_summed:
                     self._sum_pairs()
                 gained = self._finish_stage(gained, weight, time + start * dt, time + end * dt)
-            gained[2:4] += work + self._kick(kicked, dt / 2, is_last=True)
+            if self._is_kicked:
+                gained[2:] += work + self._kick(dt / 2, is_last=True)
         rate, faults = self._global_extremes()
         if faults:
             complaints = self._comm.allreduce([r.complaint for r in replacements if r.complaint])
@@ -226,18 +237,38 @@ class Stages:
         if self._tracers:
             density = self._stage[: self._graph.layout.owned, 0]
             self._tracers.advance(state, density, time, time + dt)
+        if self._work:
+            self._work.add(self._carried)
         state.conserved.dat.data_wo[:] = self._stage[: self._graph.layout.owned]
         for name, amount in zip(_GAINS, gained, strict=True):
             if name in state.budgets:  # Only an equilibrium that flows has a mass in them.
                 state.budgets[name] += amount
 
-    def _kicked_nodes(self) -> np.ndarray | None:
-        """Share the forces between the stages and the kicks. None if no rank has any to kick."""
+    def _start_from(self, state: State, time: float, dt: float) -> bool:
+        """Load the state, and share out the forces. Returns whether the first stage is summed."""
+        change = self._balance.move_to(time + dt / 2) if self._balance else Change.NONE
+        is_second_half, self._shared_until = time == self._shared_until, None
+        summed_for, self._summed_for = self._summed_for, None
+        # Finding the shares takes the sums, which a kick or a shear then spoils.
+        if is_second_half and change != Change.GIVEN:
+            self._load(state.conserved.dat.data_ro)
+            return False
+        # The sums of max_step still hold if nothing has changed since.
+        if change == Change.GIVEN or summed_for != _version(state):
+            self._begin(state.conserved.dat.data_ro)
+            change = Change.NONE
+        with np.errstate(all="ignore"):
+            self._is_kicked, is_sheared = self._share_forces(), self._find_shears()
+        if self._is_kicked or is_sheared:
+            self._shared_until = time + dt
+        return change == Change.NONE and not is_sheared
+
+    def _share_forces(self) -> bool:
+        """Share them between the stages and the kicks. Returns whether any node is to be kicked."""
         if not self._balance:
-            return None
+            return False
         self._staged_share()
-        nodes = self._balance.kicked_nodes()
-        return nodes if self._comm.allreduce(len(nodes)) else None
+        return self._comm.allreduce(self._balance.has_kicks(), op=MPI.LOR)
 
     def _find_shears(self) -> bool:
         """Whether an undeclared gas turns. Its shears then replace none in the pairs' sums."""
@@ -251,24 +282,32 @@ class Stages:
         self._numbers.is_sheared = 1.0
         return True
 
-    def _kick(self, nodes: np.ndarray | None, dt: float, is_last: bool) -> np.ndarray:
-        if not self._balance or nodes is None:
-            return np.zeros(2)
-        work = self._balance.kick(self._stage, nodes, dt, is_last)
+    def _kick(self, dt: float, is_last: bool) -> np.ndarray:
+        """Give the nodes what the stages leave out of the forces. Returns the work of those."""
+        assert self._balance is not None
+        self._numbers.kick = dt
+        if is_last:
+            self._balance.turn(self._stage, dt)
+        self._kick_nodes()
+        if not is_last:
+            self._balance.turn(self._stage, dt)
         self._prepare()
-        return work
+        return self._balance.take_power()
 
     def _begin(self, unknowns: np.ndarray, is_alone: bool = False) -> None:
         """A gas that `is_alone` has its own state outside the outflows."""
-        self._numbers.is_sheared = float(self._flows)
+        self._numbers.is_sheared, self._shared_until = float(self._flows), None
+        self._load(unknowns)
+        self._prepare()
+        self._sum_pairs(is_alone)
+
+    def _load(self, unknowns: np.ndarray) -> None:
         owned = self._graph.layout.owned
         self._stage[:owned] = unknowns
         if owned:
             self._stage[owned:] = self._stage[0]
         self._start[:] = self._stage
         self._extremes[:] = 0
-        self._prepare()
-        self._sum_pairs(is_alone)
 
     def _sum_pairs(self, is_alone: bool = False) -> None:
         if self._has_outflow:
@@ -302,9 +341,8 @@ class Stages:
         if self._limited:
             graph.layout.update(self._records["rate"], self._records["bounds"])
             self._limited_pairs()
-        elif self._tracers:
-            carried, low = self._tracers.fluxes["carried"], self._tracers.fluxes["low_flux"]
-            carried[:] = weight * (carried + self._numbers.tau * low)
+        else:
+            self._carried[:] = weight * (self._carried + self._numbers.tau * self._low_flux)
         self._finish()
         if self._balance:
             gained[2:] += weight * self._balance.take_power()

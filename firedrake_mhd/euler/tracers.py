@@ -57,8 +57,7 @@ class Tracer(IntEnum):
 class TracerTransport:
     """One update for all three Runge-Kutta stages, which keeps each fraction in local bounds.
 
-    Attributes:
-        fluxes: What the Euler kernels fill: the pairs' low-order mass flux, and `carried`.
+    `carried` is the mass that the Euler kernels have moved along each pair.
     """
 
     def __init__(
@@ -67,12 +66,12 @@ class TracerTransport:
         graph: Graph,
         boundary: FluidBoundary,
         active: frozenset[str],
+        carried: np.ndarray,
     ) -> None:
         self._cells = problem.cells
         self._layout = graph.layout
         self._boundary = problem.boundary
         pairs, rows = len(graph.pair_batches) * graph.lanes, graph.rows
-        self.fluxes = {"low_flux": zeros(pairs), "carried": zeros(pairs)}
         self._gas, self._tracer = zeros(rows, len(Gas)), zeros(rows, len(Tracer))
         self._gas[:, Gas.MASS] = 1
         self._values = zeros(rows)
@@ -84,7 +83,7 @@ class TracerTransport:
             constants=stabilisers.macros("tracer_dissipation"),
             arrays={
                 **{name: graph.arrays[name] for name in ("pairs", "pair_mass")},
-                "carried": self.fluxes["carried"],
+                "carried": carried,
                 "corrections": zeros(pairs),
                 "common": self._common,
                 "gas": self._gas,

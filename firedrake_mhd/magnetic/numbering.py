@@ -11,6 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..discrete.boundary.nodes import BoundaryNodes
+from ..discrete.geometry.facets import BoundaryFacets
 from ..discrete.geometry.layout import Layout, first_numbers, global_numbers
 from ..discrete.spaces import FieldSpaces
 
@@ -40,7 +41,9 @@ class FieldNumbering:
         own_pairs = spaces.parts[0].finat_element.space_dimension() // 2
         self.paired = 2 * cells.comm.allreduce(int(np.cumprod(adjacent)[:own_pairs].sum()), MPI.MIN)
         walls = boundary.normal_field_facets
-        self.free = np.concatenate([on_facets(part, boundary, walls) for part in spaces.parts]) == 0
+        self.free = (
+            np.concatenate([on_facets(part, boundary.facets, walls) for part in spaces.parts]) == 0
+        )
         self.covariant = self.slices[0] if cells.dimension > 1 else slice(0)
         self.to_pointwise = np.sqrt(cells.volume / self._dof_volumes()).astype(np.float32)
 
@@ -87,15 +90,22 @@ class FieldNumbering:
             into[rows] = part.dat.data_ro
         return into
 
+    def write_midpoint(
+        self, parts: Sequence[fd.Function], old: Sequence[fd.Function], change: np.ndarray
+    ) -> None:
+        """Set a field to an old one plus half of a change at the owned rows."""
+        for part, start, rows in zip(parts, old, self.slices, strict=True):
+            part.dat.data_wo[:] = start.dat.data_ro + change[rows] / 2
+
     def add_to(self, parts: Sequence[fd.Function], vector: np.ndarray) -> None:
         """Add a vector to one function a part."""
         for part, rows in zip(parts, self.slices, strict=True):
             part.dat.data[:] += vector[rows]
 
 
-def on_facets(space: fd.FunctionSpace, boundary: BoundaryNodes, flags: np.ndarray) -> np.ndarray:
+def on_facets(space: fd.FunctionSpace, facets: BoundaryFacets, flags: np.ndarray) -> np.ndarray:
     """1 at the owned degrees of freedom of a space that lie on the flagged facets, else 0."""
-    cells, facets = boundary.cells, boundary.facets
+    cells = facets.of_cells
     owned = space.node_set.size
     if not facets.exists(flags):
         return np.zeros(owned)

@@ -69,6 +69,7 @@ class StepData(_Record):
         viscosity: The implicit part of the hyperviscosity, or None if it has none.
         flow: The declared equilibrium's velocity, or None if it has none.
         rings: Whether the stated resistivity is so large that the change of H has to be filtered.
+        terms_ring: The same for the diffusivity of the terms' electric fields.
     """
 
     time: float
@@ -83,6 +84,7 @@ class StepData(_Record):
     viscosity: Hyperviscosity | None
     rings: bool
     flow: np.ndarray | None = None
+    terms_ring: bool = False
 
     def departure(self, velocity: np.ndarray) -> np.ndarray:
         """What P and the hyperviscosity act on."""

@@ -16,6 +16,7 @@ from firedrake.petsc import PETSc
 from .. import stabilisers
 from ..discrete.nodal import row_dots
 from ..discrete.problem import DiscreteProblem
+from ..errors import StepRefused
 from ..state import State
 from ..support.heap import forget, release_freed_memory
 from .backends import FormBackend, KernelBackend
@@ -30,7 +31,9 @@ from .numbering import FieldNumbering
 from .ohms_law.added_terms import AddedTerms
 from .ohms_law.diffusion import Diffusion
 from .ohms_law.electric_fields import OhmsLaw
+from .ohms_law.field_estimate import MOST_ESTIMATES
 from .ohms_law.ringing import filter_ringing
+from .ohms_law.term_diffusion import TermDiffusion
 from .ohms_law.term_waves import TermWaves
 from .preconditioners.ohm import OhmPreconditioner
 from .records import Outcome, StepData, StrongField, WaveRates
@@ -113,13 +116,17 @@ class MagneticStep:
         self._set_fields(initialise)
 
         self._diffusion = Diffusion(
-            spaces, numbering, equations.scale, *options.inner("resistive_")
+            spaces, numbering.slices, equations.scale, *options.inner("resistive_")
         )
-        self._waves = self._ohm = None
+        self._waves = self._ohm = self._term_diffusion = None
+        if law.diffusion is not None:
+            self._term_diffusion = TermDiffusion(
+                spaces, law.diffusion, equations.scale, *options.inner("diffusive_")
+            )
         if added and law.names and (law.turning or not added.derivative.empty()):
             waves = self._waves = TermWaves(spaces.cells.comm, added, equations, backend.mass.apply)
             self._ohm = OhmPreconditioner(
-                spaces, added, waves, equations.scale, backend.mass, options
+                spaces, added, waves, equations.scale, backend.mass, options, self._term_diffusion
             )
         self._solvers = backend.solvers(options, self._diffusion, self._ohm)
         forget(numbering, "dofs")
@@ -161,15 +168,24 @@ class MagneticStep:
         field = math.sqrt(self._cells.comm.allreduce(self.measures.field_squared))
         term_rate = self._law.wave_rate()
         newton, outcome = self._solve(data, field, None)
-        if self._law.needs_estimate:
-            self._law.estimate(outcome, is_heated)
-            data = self._begin(time, dt)
-            first = newton.unknowns.array_r[newton.system.fields["magnetic"]].copy()
-            newton, outcome = self._solve(data, field, first)
         rows = newton.system.fields["magnetic"]
+        estimate = self._law.field_estimate
+        for number in range(1, 1 + MOST_ESTIMATES * self._law.needs_estimate):
+            self._law.estimate(outcome, is_heated)
+            first = newton.unknowns.array_r[rows].copy()
+            if estimate is not None:
+                estimate.improve(first, self._equations.scale)
+            data = self._begin(time, dt)
+            newton, outcome = self._solve(data, field, first)
+            rows = newton.system.fields["magnetic"]
+            change = newton.unknowns.array_r[rows]
+            if estimate is None or not data.terms_ring or estimate.has_settled(change, field):
+                break
+            if number == MOST_ESTIMATES:
+                raise StepRefused("the field that a term diffuses does not settle within the step")
         change, residual = newton.unknowns.array_r[rows], newton.residual.array_r[rows]
         self._update_gas(data, outcome)
-        self._update_field(outcome, change)
+        self._update_field(data, outcome, change)
         return StepReport(
             change=newton.change,
             data=data,
@@ -219,6 +235,7 @@ class MagneticStep:
         damping = self._backend.damping
         artificial, smoothness = damping.resistivity(gas.velocity, self._law.drift(), dt)
         strong, viscosity = self._strong_field(gas, rates, dt)
+        most = stabilisers.NUMBERS["RINGING_STEP"] if "ringing_filter" in self._active else math.inf
         data = StepData(
             time=time,
             dt=dt,
@@ -231,12 +248,14 @@ class MagneticStep:
             strong=strong,
             viscosity=viscosity,
             flow=self._flow,
-            rings="ringing_filter" in self._active
-            and rates.diffusion * dt > stabilisers.NUMBERS["RINGING_STEP"],
+            rings=rates.diffusion * dt > most,
+            terms_ring=self._law.diffusion_rate() * dt > most,
         )
         self._equations.begin(data)
         if data.rings:
             self._diffusion.begin(data)
+        if data.terms_ring and self._term_diffusion is not None:
+            self._term_diffusion.update(data)
         if self._waves is not None:
             self._waves.begin(dt)
         return data
@@ -258,7 +277,8 @@ class MagneticStep:
     ) -> tuple[Newton, Outcome]:
         """`field` is the norm of H, and `first` any earlier solution of this step."""
         rates, dt = data.rates, data.dt
-        stiffness = max(rates.alfven, rates.diffusion) * dt
+        diffusive = (rates.diffusion + self._law.diffusion_rate()) * dt
+        stiffness = max(rates.alfven * dt, diffusive)
 
         def attempt(newton: Newton) -> None:
             rows = newton.system.fields["magnetic"]
@@ -268,11 +288,11 @@ class MagneticStep:
                 guess[rows] = first
             elif stiffness < 2:
                 self._past.extrapolate(data.time, dt, guess[rows])
-            elif rates.diffusion * dt < 2:  # What a stiff resistivity has taken does not recur.
+            elif diffusive < 2:  # What a stiff diffusion has taken does not recur.
                 # A wave that is not resolved flips its sign, and extrapolation would treble it.
                 self._past.repeat(dt, guess[rows])
             magnification = max(1, stiffness, rates.flow * dt)
-            diffusion = rates.diffusion * dt
+            diffusion = diffusive
             if "velocity" not in newton.system.fields:  # Then Alfvén waves act as a diffusion does.
                 diffusion += (rates.alfven * dt) ** 2
             newton.solve(self._past.last_residual(), field, magnification, diffusion)
@@ -302,11 +322,17 @@ class MagneticStep:
         state.budgets["artificial_heating"] += outcome.artificial_heat
         state.budgets["equilibrium_work"] += outcome.equilibrium_work
 
-    def _update_field(self, outcome: Outcome, scaled_change: np.ndarray) -> None:
+    def _update_field(self, data: StepData, outcome: Outcome, scaled_change: np.ndarray) -> None:
         parts = self._state.field_parts
         cells = self._cells
-        heat = outcome.stated_heat
-        if heat is None:
+        heats: dict[str | None, np.ndarray] = {}
+        half_step = self._diffusion.solve
+        if outcome.stated_heat is not None:
+            heats[None] = outcome.stated_heat
+        if data.terms_ring and self._term_diffusion is not None:
+            heats.update(self._law.diffusive_heats)
+            half_step = self._term_diffusion.solve
+        if not heats:
             self._numbering.add_to(parts, outcome.field_change)
             return
         old = self._numbering.read(parts, np.empty_like(scaled_change))
@@ -314,15 +340,18 @@ class MagneticStep:
         if self._problem.sustained and self.equilibrium_field is not None:
             self._numbering.read(self.equilibrium_field, held)
         correction, loss, gain = filter_ringing(
-            self._equations, self._diffusion.solve, old, held, scaled_change
+            self._equations, half_step, old, held, scaled_change
         )
         self._state.budgets["equilibrium_work"] += self._problem.permeability * gain
         self._numbering.add_to(parts, outcome.field_change + correction)
+        heat = np.sum(list(heats.values()), axis=0)
         loss, whole = cells.comm.allreduce(np.array([loss, cells.lumped_mass @ heat]))
         if whole > 0:
             # Only round-off can ask for more to be taken back than was given.
             share = max(self._problem.permeability * loss / whole, -1)
             self._state.conserved.dat.data[:, -1] += share * heat
+            for name in filter(None, heats):
+                self._state.budgets[f"{name}_heating"] += share * cells.lumped_mass @ heats[name]
 
     def _internal_energy(self) -> np.ndarray:
         unknowns = self._state.conserved.dat.data_ro

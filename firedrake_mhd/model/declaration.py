@@ -15,7 +15,7 @@ from .calculus import vector
 from .fields import Fields, at_fields
 from .gas import Gas, check_law
 from .primitive import Primitive
-from .terms import OhmTerm, Role, Term, checked_terms, has_method, named, role_of
+from .terms import GravityTerm, OhmTerm, Role, Term, checked_terms, has_method, named, role_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +31,7 @@ class Declaration:
     resistivity: Any = 0.0
     gravity: Any = None
     equilibrium: Primitive | None = None
-    terms: Sequence[Term | OhmTerm] = ()
+    terms: Sequence[Term | OhmTerm | GravityTerm] = ()
     geometry: str = "cartesian"
     sustained: bool = False
 

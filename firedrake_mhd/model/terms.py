@@ -54,11 +54,35 @@ class Term(Protocol):
         """Set the term up for a :class:`Problem` and the :class:`State` of one simulation."""
 
 
+class Potential(Protocol):
+    """A :class:`GravityTerm` that is bound to one simulation. Arrays are of the owned nodes."""
+
+    def potential(self, density: Any) -> Any:
+        """The gravitational potential of a density. It is called on all ranks, once a step."""
+
+    def max_step(self, density: Any) -> float:
+        """The largest half step, before the simulation's `cfl` factor, or inf."""
+
+
+class GravityTerm(Protocol):
+    """A potential that is linear in the density, for `Problem(terms=[...])`.
+
+    Minus its gradient is added to the problem's gravity, and so balanced against the pressure.
+    """
+
+    def bind_potential(self, problem: Any) -> Potential:
+        """Set the term up for a :class:`Problem`."""
+
+
 class OhmTerm(Protocol):
     """A part of the electric field, for `Problem(terms=[...])`. It has one method or both.
 
     It is named as a :class:`Term` is. The gas gets the energy that it takes from the field,
     unless it has an attribute `is_applied` that is true: that energy then leaves the problem.
+
+    If its electric field diffuses H, it can also have a method `diffusivity(s)`, with the largest
+    eigenvalue of ∂E/∂j. That may not be negative. The term is then implicit in the current alone,
+    and does not ring when it is stiff.
     """
 
     def electric_field(self, s: Fields) -> Any:
@@ -87,10 +111,12 @@ def checked_terms(given: Any) -> tuple[Any, ...]:
     terms = tuple(given) if listed else () if given is None else (given,)
     for number, term in enumerate(terms):
         binds = has_method(term, "bind") and _takes_two(term.bind)
-        if not (binds or has_method(term, "electric_field") or has_method(term, "resistivity")):
+        others = ("electric_field", "resistivity", "bind_potential")
+        if not (binds or any(has_method(term, name) for name in others)):
             raise SetupError(
                 f"terms[{number}] is no term: {term!r:.60}. Give Source(...), or an object with "
-                "a method bind(problem, state), electric_field(s) or resistivity(s)"
+                "a method bind(problem, state), electric_field(s), resistivity(s) or "
+                "bind_potential(problem)"
             )
     return terms
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Literal
 
 import firedrake as fd
 import numpy as np
@@ -17,14 +17,16 @@ from ..discrete.nodal import vertex_measure
 from ..discrete.nodal_fields import NodalValues
 from ..discrete.pointwise import expanded
 from ..discrete.problem import DiscreteProblem, Problem, discretised
-from ..errors import SetupError, on_all_ranks
+from ..errors import SetupError, checked_number, on_all_ranks
 from ..model.gas import refuse_isothermal
 from ..model.primitive import field_expressions
 from ..model.terms import Process, Role
 from ..stabilisers import NUMBERS
 from ..state import State
+from .broadening import Broadening
 from .diffusing import DiffusingTerm, Diffusion
 from .maximum_principle import MaximumPrinciple
+from .saturation import Saturation
 
 _SAME, _SUBSET = (
     PETSc.Mat.Structure.SAME_NONZERO_PATTERN,
@@ -40,6 +42,11 @@ class Conduction(DiffusingTerm):
         isotropic: A coefficient κ for all directions, in place of the next two.
         parallel: κ along the field. Where there is no field, it conducts nothing.
         perpendicular: κ across the field. The default is none.
+        saturation: Caps the flux at this number times ρ T^(3/2). By default there is no cap.
+        broadening: How to broaden a transition region, so that it passes the right heat to the
+            corona on a coarse mesh. "adaptive" does so only beside cooling, and only where the
+            cells do not resolve it. A temperature holds κ at its value there in all colder gas.
+            None leaves κ as it is.
         name: What its columns in the history start with. `NAME_energy` is the heat from the walls.
         solver_parameters: PETSc options of its linear solves. The command line overrides them.
         options_prefix: What those start with there. The default is the name.
@@ -49,12 +56,23 @@ class Conduction(DiffusingTerm):
     _: KW_ONLY
     parallel: Any = None
     perpendicular: Any = None
+    saturation: float | None = None
+    broadening: float | Literal["adaptive"] | None = "adaptive"
     name: str = "conduction"
 
     def __post_init__(self) -> None:
         directed = self.parallel is not None or self.perpendicular is not None
         if directed == (self.isotropic is not None):
             raise SetupError("Conduction needs either isotropic, or parallel and any perpendicular")
+        if self.saturation is not None:
+            checked_number("saturation", self.saturation, above=0)
+        if isinstance(self.broadening, str):
+            if self.broadening != "adaptive":
+                raise SetupError(
+                    f'broadening must be "adaptive", a temperature or None, not {self.broadening!r}'
+                )
+        elif self.broadening is not None:
+            checked_number("the temperature of broadening", self.broadening, above=0)
         super().__post_init__()
 
     def role(self) -> Role:
@@ -111,6 +129,32 @@ class _HeatFlow(Diffusion):
         self._matrix = self._assemble()
         self._principle = MaximumPrinciple(cells.comm, self._matrix.petscmat, free)
 
+        self._broadening = None
+        if term.broadening is not None and self._is_nonlinear:
+            self._broadening = Broadening(
+                problem, state, term.broadening, self._along_field, self._directions
+            )
+        elif term.broadening not in (None, "adaptive"):
+            raise SetupError(
+                f"{term.name!r} can broaden below a temperature only if its conductivity is a "
+                "function of s.temperature"
+            )
+        self._saturation = Saturation(cells, term.saturation) if term.saturation else None
+        self._unsaturated: Any = 1.0
+        self._is_nonlinear |= self._saturation is not None
+
+    def _along_field(self, gas: list[np.ndarray], time: float) -> Any:
+        return self._coefficients(gas, time)[-1]
+
+    def _effective(self, gas: list[np.ndarray], time: float) -> list[Any]:
+        values = self._coefficients(gas, time)
+        if self._broadening is not None and self._broadening.least is not None:
+            values[-1] = np.maximum(values[-1], self._broadening.least)
+        if self._saturation is not None:
+            self._unsaturated = self._saturation.share(values, gas, self._directions(gas))
+            values = [self._unsaturated * each for each in values]
+        return values
+
     def _directions(self, gas: list[np.ndarray]) -> list[Any]:
         if self._field is None:
             return []
@@ -128,8 +172,10 @@ class _HeatFlow(Diffusion):
             return self._assemble(tensor=self._matrix).petscmat
         across, along, *direction = values
         # Cells outnumber nodes, so a flux in each of them leaks across the field. One at each node
-        # does not, but is blind to a checkerboard, and so has only a share.
-        nodal = self._nodal_share * np.maximum(along - across, 0) if self._gradients else 0
+        # does not, but is blind to a checkerboard, and so has only a share. A saturated flux has
+        # none, since a front would get only the mean of the caps on its two sides.
+        share = self._nodal_share * self._unsaturated
+        nodal = share * np.maximum(along - across, 0) if self._gradients else 0
         tensors = conductivity.reshape(-1, dimension, dimension)
         rest = along - across - nodal
         for i, k in np.ndindex(dimension, dimension):

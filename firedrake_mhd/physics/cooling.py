@@ -29,6 +29,8 @@ class Cooling:
     Args:
         table: (T, Λ) as two arrays, or the path of a text file of those two columns. Λ is a power
             law between its rows, 0 below the first, and the last of those laws beyond the last.
+            Or a published fit, in K and erg cm³/s: "klimchuk2008" for the corona, or "gent2013"
+            for the interstellar gas.
         exponent: In place of a table, Λ is T to this power.
         coefficient: Multiplies Λ, and so converts its units.
         cutoff: A temperature below which Λ is 0.
@@ -105,7 +107,9 @@ class _Radiation(ActsBeside):
         self._factor = NodalValues(self._name, fields, [factor])
         state.follow(self._name, fields, [factor])
         self._max_loss = cooling.max_loss or math.inf
+        self._state = state
         self._speed(state.view.columns, 0.0)
+        state.add_heating(self._heating)
 
     def max_step(self, state: State) -> float:
         if self._max_loss == math.inf:
@@ -145,8 +149,17 @@ class _Radiation(ActsBeside):
         change[:, -1] = self._gas.internal_energy(alone[0], alone[0] * (end - unchecked))
         return change, 0.0
 
+    def _heating(self, state: State) -> np.ndarray:
+        density, *_, pressure = gas = state.view.columns
+        factor = self._coefficient(gas, state.time)
+        return -factor * density * pressure * self._curve.rate(pressure / density)
+
     def _speed(self, gas: list[np.ndarray], time: float) -> np.ndarray:
         """-dT/dt over the curve's Λ."""
+        factor = self._coefficient(gas, time) / self._state.broadening
+        return factor * self._gas.pressure(gas[0], gas[0])
+
+    def _coefficient(self, gas: list[np.ndarray], time: float) -> Any:
         (factor,) = self._factor(gas, time)
         refuse_negative(self._cells, self._name, factor)
-        return factor * self._gas.pressure(gas[0], gas[0])
+        return factor

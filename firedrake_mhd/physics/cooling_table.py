@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import SetupError
-from ..support.columns import read_columns
+from ..support.columns import as_columns, read_columns
 from ..support.files import checked_path
-from .cooling_curve import through
+from .cooling_curve import Curve, through
+from .cooling_fits import FITS
 
 _LOGARITHM = re.compile(r"(?<![a-z])(log|lg|ln)(?:_?10)?[\s_]*(?:\(([^()]*)\))?", re.IGNORECASE)
 _UNIT = re.compile(r"\[[^\]]*\]|\([^()]*\)|\{[^{}]*\}")
@@ -26,14 +27,35 @@ _NO_LOGARITHM = 1e-6  # Nobody tabulates a Λ that stays this close to 1.
 
 
 class Table:
-    """Two arrays or a file, checked.
+    """Two arrays, a file or the name of a fit, checked.
 
     Attributes:
         curve: The power laws through the points, with T in the problem's units.
     """
 
     def __init__(self, given: Any, log10: bool, temperature_unit: float) -> None:
-        name, columns = _columns(given, log10)
+        self._unit = temperature_unit
+        if isinstance(given, str) and not os.path.exists(checked_path(given)):
+            self._take_fit(given, log10)
+        else:
+            self._take_points(*_columns(given, log10), log10)
+
+    def _take_fit(self, name: str, log10: bool) -> None:
+        if name.lower() not in FITS:
+            raise SetupError(
+                f"cannot read the table {name}: there is no such file, and no cooling curve of "
+                f"that name. The curves are {', '.join(FITS)}"
+            )
+        if log10:
+            raise SetupError(f"log10 describes a table of yours, and not the curve {name!r}")
+        starts, factors, exponents = np.transpose(FITS[name.lower()])
+        self._name, self._span = f"the cooling curve {name!r}", f"{10 ** starts[0]:g} K upwards"
+        self._ends = (starts[0] * np.log(10), np.inf)
+        shift = np.log(self._unit)
+        intercepts = factors * np.log(10) + exponents * shift
+        self.curve = Curve(starts * np.log(10) - shift, intercepts, exponents)
+
+    def _take_points(self, name: str, columns: np.ndarray, log10: bool) -> None:
         self._name = name
         if columns.shape[1] < 2:
             raise SetupError(f"{name} needs at least two rows")
@@ -58,11 +80,10 @@ class Table:
         if len(levels) < 2:
             raise SetupError(f"{name} needs at least two rows with Λ above 0")
         self._ends = (start, levels[-1])
-        self._unit = temperature_unit
         self._span = ("10^{:g} to 10^{:g}" if log10 else "{:g} to {:g}").format(
             first, columns[0, -1]
         )
-        self.curve = through(levels - np.log(temperature_unit), rates)
+        self.curve = through(levels - np.log(self._unit), rates)
 
     def check_reach(self, coldest: float, hottest: float, shocked: float) -> None:
         """Refuse a table that is nowhere near these values of p / ρ."""
@@ -86,16 +107,12 @@ def _columns(table: Any, log10: bool) -> tuple[str, np.ndarray]:
         titles, rows = read_columns(checked_path(table))
         name = f"the cooling table {table}"
         return name, _as_headed(name, titles, rows.T, log10)
-    try:
-        values = np.array(table, dtype=float)
-    except (TypeError, ValueError):
-        values = np.zeros(0)
-    if values.ndim != 2 or 2 not in values.shape:
+    if (values := as_columns(table)) is None:
         raise SetupError(
-            "a cooling table is a file's path, or (T, Λ) as two arrays of one length, not "
-            f"{table!r:.60}. A power law is Cooling(coefficient=, exponent=)"
+            "a cooling table is a curve's name, a file's path, or (T, Λ) as two arrays of one "
+            f"length, not {table!r:.60}. A power law is Cooling(coefficient=, exponent=)"
         )
-    return "the cooling table", values if len(values) == 2 else values.T
+    return "the cooling table", values
 
 
 def _as_headed(name: str, titles: list[str], columns: np.ndarray, log10: bool) -> np.ndarray:

@@ -108,7 +108,7 @@ class Diffusion(ActsBeside):
         middle = time + dt / 2
         before = self._steps.iterations
         explicit_limit = gas[0] * self._cells.planar_mass ** (2 / self._cells.dimension) / dt
-        values = self._capped(self._coefficients(gas, middle), explicit_limit)
+        values = self._capped(self._effective(gas, middle), explicit_limit)
         if self._is_nonlinear:
             halfway = gas
             if drifted is not gas:
@@ -122,10 +122,8 @@ class Diffusion(ActsBeside):
                 if not self._all([(pressure > 0).all()]):
                     raise StepRefused("it and the other terms leave no pressure")
                 estimate = [halfway[0], *velocity, pressure]
-                old, values = (
-                    values,
-                    self._capped(self._coefficients(estimate, middle), explicit_limit),
-                )
+                old = values
+                values = self._capped(self._effective(estimate, middle), explicit_limit)
                 pairs = zip(old, values, strict=True)
                 if self._all(np.all(abs(b - a) <= _SETTLED * (b + negligible)) for a, b in pairs):
                     break
@@ -149,6 +147,10 @@ class Diffusion(ActsBeside):
         for name, each in zip(self._names, values, strict=True):
             refuse_negative(self._cells, name, each)
         return values
+
+    def _effective(self, gas: list[np.ndarray], time: float) -> list[Any]:
+        """The coefficients that act."""
+        return self._coefficients(gas, time)
 
     def _capped(self, values: list[Any], explicit_limit: np.ndarray) -> list[Any]:
         most = _STIFFEST * explicit_limit

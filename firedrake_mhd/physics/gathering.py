@@ -38,6 +38,11 @@ def ohm_terms(problem: DiscreteProblem) -> dict[str, Any]:
     }
 
 
+def gravity_terms(problem: DiscreteProblem) -> dict[str, Any]:
+    """The terms that have a potential, by name."""
+    return {n: t for n, t in _users_terms(problem).items() if has_method(t, "bind_potential")}
+
+
 def follow_drivers(problem: DiscreteProblem, state: State) -> None:
     """Have the steps follow the boundaries, gravity and Ohm's law. Other terms ask themselves."""
     boundary, view = problem.boundary, state.view
@@ -103,6 +108,9 @@ def _check_walls(problem: DiscreteProblem) -> None:
 
 def _users_terms(problem: DiscreteProblem) -> dict[str, Any]:
     terms = named(problem.terms)
-    for name in terms.keys() & {*_TAKEN, *["bath"] * isinstance(problem.gas, IsothermalGas)}:
+    taken = {*_TAKEN, *["bath"] * isinstance(problem.gas, IsothermalGas)}
+    if any(has_method(term, "bind_potential") for term in terms.values()):
+        taken.add("gravitational")
+    for name in terms.keys() & taken:
         raise SetupError(f"the history has the name {name!r} already: give the term another `name`")
     return terms

@@ -37,7 +37,8 @@ class Source:
     Args:
         mass: Added to the density. It has the gas's velocity, and brings no heat.
         force: Added to the momentum, with as many components. Its work is kinetic energy.
-        heating: Added to the internal energy. Cooling is negative.
+        heating: Added to the internal energy. Cooling is negative. It follows the
+            `broadening` of a :class:`Conduction`.
         name: What its columns in the history, `NAME_mass` and `NAME_energy`, start with.
     """
 
@@ -70,6 +71,9 @@ class _Midpoint(ActsBeside):
         self.takes_drift = not self._changes[0]
         self._rates = NodalValues(name, fields, rates)
         state.follow(name, fields, rates, (0, 1, len(rates) - 1))
+        self._state = state
+        if self._changes[-1]:
+            state.add_heating(lambda state: self._rates(state.view.columns, state.time)[-1])
         self._feedback = None
         if bounds := _feedback(rates, fields.s, self._gas.pressure(fields.s.density, 1)):
             self._feedback = NodalValues(name, fields, bounds)
@@ -85,10 +89,10 @@ class _Midpoint(ActsBeside):
     def advance(self, state: State, time: float, dt: float) -> None:
         gas, middle = state.view.columns, time + dt / 2
         with np.errstate(all="ignore"):
-            rates = self._rates(gas, middle)
+            rates = self._broadened(gas, middle)
             if self._rates.reads_gas:
                 early = rates
-                rates = self._rates(self._moved(gas, early, dt / 2), middle)
+                rates = self._broadened(self._moved(gas, early, dt / 2), middle)
                 self._refuse_jumps(gas, early, rates, dt)
             self._store(state.conserved.dat.data, gas, self._moved(gas, rates, dt), dt * rates[-1])
 
@@ -98,10 +102,10 @@ class _Midpoint(ActsBeside):
         gas, middle = state.view.columns, time + dt / 2
         halfway = [(a + b) / 2 for a, b in zip(gas, as_columns(self._gas, drifted), strict=True)]
         with np.errstate(all="ignore"):
-            rates = self._rates(gas, middle)
+            rates = self._broadened(gas, middle)
             if self._rates.reads_gas:
                 early, estimate = rates, self._moved(halfway, rates, dt / 2)
-                rates = self._rates(estimate, middle)
+                rates = self._broadened(estimate, middle)
                 if not (estimate[-1] > 0).all():
                     raise StepRefused("it and the other terms leave no pressure")
                 self._refuse_jumps(gas, early, rates, dt)
@@ -110,6 +114,11 @@ class _Midpoint(ActsBeside):
         change = np.zeros_like(drifted)
         change[:, 1:-1], change[:, -1] = halfway[0][:, None] * (after - before), dt * rates[-1]
         return change, row_dots(change[:, 1:-1], before + after) / 2
+
+    def _broadened(self, gas: list[np.ndarray], time: float) -> list[Any]:
+        *others, heating = self._rates(gas, time)
+        factor = self._state.broadening
+        return [*others, heating / factor if self._changes[-1] and np.ndim(factor) else heating]
 
     def _refuse_jumps(
         self, gas: list[np.ndarray], early: list[Any], late: list[Any], dt: float

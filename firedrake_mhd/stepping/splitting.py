@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import nullcontext
+from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -17,6 +18,7 @@ from ..physics.bath import Bath
 from ..physics.bound_terms import BoundTerm
 from ..settings import StepLimits
 from ..state import Snapshot, State
+from .attraction import Attraction
 from .balance import Balance, Unbalanced
 from .clock import Clock, Limit
 from .spin_up import SpinUp
@@ -60,7 +62,9 @@ class StrangSplitting:
         bath: Bath | None = None,
         surroundings: Following | None = None,
         spin_up: SpinUp | None = None,
+        attraction: Attraction | None = None,
     ) -> None:
+        self._attraction = attraction
         self._spin_up = spin_up
         self._surroundings = surroundings
         self._outside = surroundings if terms else None  # Those that have terms to follow.
@@ -103,6 +107,9 @@ class StrangSplitting:
         start = clock.time
         if self._spin_up:
             self._spin_up.follow(start)
+        if self.state.broadeners:
+            with on_all_ranks(self._comm):
+                self.state.broaden()
         stable, dt, limit = self._proposal(until)
         self._snapshot.take()
         if self._balance:
@@ -152,6 +159,10 @@ class StrangSplitting:
         clock.change_limit = motion.longest_step
         clock.variation, clock.acceleration = motion.variation, motion.acceleration
         clock.balance_limit = dt * self._balance_headroom()
+        if self._attraction:
+            self._attraction.accept(dt)
+            if self._bath:
+                self._bath.exchange_heat(self.state)
         if self._balance:
             self._balance.accept()
         if self._surroundings:
@@ -164,7 +175,7 @@ class StrangSplitting:
         """The Euler solver's step, the one to try, and what has set that."""
         limits = self._limits
         clock = self.clock
-        terms = [*self._terms, *filter(None, [self._gravity])]
+        terms: list[Any] = [*self._terms, *filter(None, [self._gravity, self._attraction])]
         with on_all_ranks(self._comm):
             own = float(self._euler.max_step(self.state))
         steps = np.array([own, *(term.max_step(self.state) for term in terms)])
@@ -205,6 +216,8 @@ class StrangSplitting:
             raise self._failure(cause)
         if self._surroundings:
             self._surroundings.rewind()
+        if self._attraction:
+            self._attraction.begin(dt)
         with self._outside.around_flow(dt / 2) if self._outside else nullcontext():
             self._advance_fluid(time, dt / 2)
         with self._outside.around_terms(dt) if self._outside else nullcontext():

@@ -6,6 +6,7 @@ import csv
 import re
 import unicodedata
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,17 @@ def read_columns(path: Path) -> tuple[list[str], np.ndarray]:
     return titles, _numbers(path, rows)
 
 
+def as_columns(table: Any) -> np.ndarray | None:
+    """Two arrays of one length, or rows of two numbers, as (2, row). None if it is neither."""
+    try:
+        values = np.array(table, dtype=float)
+    except (TypeError, ValueError):
+        return None
+    if values.ndim != 2 or 2 not in values.shape:
+        return None
+    return values if len(values) == 2 else values.T
+
+
 def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
 
@@ -55,7 +67,9 @@ def _plain(text: str) -> str:
 def _is_title(fields: list[str]) -> bool:
     """A first row with a spoilt temperature is not, or it would be dropped without a word."""
     numeric = [bool(_NUMBER.fullmatch(field)) for field in fields]
-    is_spoilt = numeric == [False, True] and not re.fullmatch(r"[A-Za-z]{4,} \d+", " ".join(fields))
+    is_spoilt = numeric == [False, True] and not re.fullmatch(
+        r"(?i)(?!nan |inf )[a-z]{3,} \d+", " ".join(fields)
+    )
     return not (any(numeric[:1]) or is_spoilt or numeric == [False, True, True])
 
 

@@ -45,13 +45,14 @@ class BoundaryFacets:
         cells, sides: Each facet's cell, and its number in that cell.
         tagged: For each id that some rank has facets of, which of this rank's have it.
         axis_ids: Those that lie on the axis alone.
+        side_corners: The corners of each side of a cell.
     """
 
     def __init__(self, cells: Cells) -> None:
         self.of_cells = cells
         mesh = cells.mesh
         layers = cells.layers
-        self._side_corners = self._side_dofs(cells.corner_space)
+        self.side_corners = self._side_dofs(cells.corner_space)
 
         exterior = mesh.exterior_facets
         columns = exterior.facet_cell.ravel()
@@ -75,7 +76,7 @@ class BoundaryFacets:
         self.tagged = {key: flags for key, flags in tagged.items() if self.exists(flags)}
         self.axis_ids = []
         if cells.geometry.is_axisymmetric:
-            ends = cells.vertices[self.cells[:, None], np.array(self._side_corners)[self.sides], 0]
+            ends = cells.vertices[self.cells[:, None], np.array(self.side_corners)[self.sides], 0]
             kept = ~cells.is_on_axis(ends).all(axis=1)
             self.cells, self.sides = self.cells[kept], self.sides[kept]
             self.tagged = {key: flags[kept] for key, flags in self.tagged.items()}
@@ -87,7 +88,7 @@ class BoundaryFacets:
 
     def locate(self, facet: int) -> str:
         """Where a facet's centre is, for a message."""
-        corners = self._side_corners[self.sides[facet]]
+        corners = self.side_corners[self.sides[facet]]
         return as_point(self.of_cells.vertices[self.cells[facet], corners].mean(axis=0))
 
     def dofs(self, space: fd.FunctionSpace, flags: np.ndarray) -> np.ndarray:
@@ -101,10 +102,10 @@ class BoundaryFacets:
         d = self.of_cells.dimension
         chosen, sides = self.cells[flags], self.sides[flags]
         points, weights = reference.quadrature(d - 1, cells.simplex, degree)
-        on_sides, areas = zip(*(self._side(c, points) for c in self._side_corners), strict=True)
+        on_sides, areas = zip(*(self._side(c, points) for c in self.side_corners), strict=True)
         jacobians = np.zeros((len(chosen), len(points), d, d))
         shapes = np.zeros((len(chosen), len(points), len(cells.corners)))
-        for side, corners in enumerate(self._side_corners):
+        for side, corners in enumerate(self.side_corners):
             here = sides == side
             jacobians[here] = cells.jacobians(on_sides[side], chosen[here])
             values = reference.tabulate(cells.nodal_space, on_sides[side])[0][..., 0]

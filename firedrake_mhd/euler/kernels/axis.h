@@ -91,5 +91,6 @@ INLINE void keep_angular_momentum(long b, Data a, const real *sums, real *u) {
   u[3] += share * gain;
   u[ENERGY] += share * work * inverse_mass;
   ((real *)a->power)[OF_GRAVITY] += share * work;
+  if (FLUX_WORK) ((real *)a->worked)[b] += share * work;
 }
 #endif

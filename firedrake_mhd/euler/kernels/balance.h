@@ -4,12 +4,16 @@
 
 INLINE real clamp(real x, real lowest, real highest) { return vmin(vmax(x, lowest), highest); }
 
-INLINE real log_mean(real x, real y) {
-  const real s = (x - y) / (x + y), s2 = s * s;
-  const mask close = s2 < 1e-4;
-  const real series = 2 + s2 * (2.0 / 3 + s2 * (2.0 / 5 + s2 * (2.0 / 7)));
-  if (!any(~close)) return (x + y) / series;
-  return choose(close, x + y, x - y) / choose(close, series, vlog(x / y));
+/* As a fraction, since divisions are what a pair waits for. */
+typedef struct { real above, below; } Fraction;
+
+INLINE Fraction log_mean(real x, real y) {
+  const real s = (x - y) / (x + y), s2 = s * s, s4 = s2 * s2;
+  const mask close = s2 < 0.01;
+  const real series = (2 + s2 * (2.0 / 3) + s4 * (2.0 / 5 + s2 * (2.0 / 7))) +
+                      s4 * s4 * (2.0 / 9 + s2 * (2.0 / 11) + s4 * (2.0 / 13 + s2 * (2.0 / 15)));
+  if (!any(~close)) return (Fraction){x + y, series};
+  return (Fraction){choose(close, x + y, x - y), choose(close, series, vlog(x / y))};
 }
 
 /* As much of a balanced jump as there is between two values. The small allowance keeps the
@@ -31,7 +35,8 @@ INLINE Jumps balanced_jumps(long b, Data a, const real *i, const real *j) {
     jumps.borne = clamp(((real *)a->jumps)[3 * b + 2], vmin(jumps.pressure, splat(0)), positive(jumps.pressure));
   } else {
     /* With this mean of the density, the jump is exact for every polytrope through both nodes. */
-    const real density = log_mean(i[P], j[P]) / log_mean(i[P] / i[RHO], j[P] / j[RHO]);
+    const Fraction p = log_mean(i[P], j[P]), t = log_mean(i[P] * j[RHO], j[P] * i[RHO]);
+    const real density = i[RHO] * j[RHO] * p.above * t.below / (p.below * t.above);
     real fall = ((real *)a->jumps)[2 * b], refinement = ((real *)a->jumps)[2 * b + 1];
 #if SWIRL
     const real *radii = (real *)a->radii + 2 * b;
@@ -90,6 +95,7 @@ INLINE void add_coriolis(Data a, real mass, const real *velocity, real *force) {
 INLINE void spread_weight(long b, Data a, const real *i, const real *j) {
   WEIGHTS gain[RECORD] = {1, 1, 1, 1, 1}, loss[RECORD] = {-1, -1, -1, -1, -1};
   const int *first = a->pairs + 2 * b * LANES, *second = first + LANES;
+  if (!any(gather(a->pull + ORBITING, first, RECORD) > 0)) return;
   real on_i[RECORD], on_j[RECORD], flux[RECORD] = {0};
   gather_records(a->pull, first, on_i);
   gather_records(a->pull, second, on_j);
@@ -106,6 +112,7 @@ INLINE void spread_weight(long b, Data a, const real *i, const real *j) {
 /* Takes as much of a->shears as the pair has out of U_j - U_i. */
 INLINE void remove_shear(long b, Data a, const real *i, const real *j, real *difference) {
   const real *shear = (real *)a->shears + b * COMPONENTS;
+  if (!any(dot(shear, shear, COMPONENTS) > 0)) return;
   real jump[COMPONENTS], mean[COMPONENTS];
   EACH(k, COMPONENTS) jump[k] = j[V + k] - i[V + k], mean[k] = 0.5 * (i[V + k] + j[V + k]);
   const real size = vsqrt(dot(shear, shear, COMPONENTS)), present = positive(ratio(dot(jump, shear, COMPONENTS), size));
@@ -130,6 +137,9 @@ INLINE real flow_through(long b, Data a, const real *i, const real *j, const rea
 /* Takes the balanced part out of U_j - U_i and p_j - p_i, and returns that part's density. */
 INLINE real remove_balanced(long b, Data a, const real *i, const real *j, const real *direction,
                             const real *reverse, real d, real *difference) {
+  prefetch(a->jumps, b, BALANCE == DECLARED ? 3 : 2, sizeof(double));
+  prefetch(a->departure, b, UNKNOWNS, sizeof(double));
+  if (a->is_sheared) prefetch(a->shears, b, COMPONENTS, sizeof(double));
   const Jumps jumps = balanced_jumps(b, a, i, j);
   const real pressure = 0.5 * (i[P] + j[P]), density = 0.5 * (i[RHO] + j[RHO]);
   const real stratification = d * stratification_of(jumps.borne / pressure, jumps.density / density);

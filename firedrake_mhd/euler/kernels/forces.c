@@ -38,3 +38,28 @@ KERNEL(euler_staged_share_nodes) {
   ((real *)a->staged)[b] = clamp(share, splat(!a->with_gravity_kick), splat(1));
 #endif
 }
+
+/* The rest of the forces, for the time a->kick. It is exact, and keeps the internal energy. */
+KERNEL(euler_kick_nodes) {
+#if BALANCE
+  const real duration = a->kick * (1 - ((real *)a->staged)[b]);
+  if (!any(duration > 0)) return;
+  real u[UNKNOWNS], gravity[COMPONENTS], support[COMPONENTS], of_gravity = splat(0), of_support = splat(0);
+  load_rows(a->stage, b, UNKNOWNS, u);
+  load_rows(a->free_gravity, b, COMPONENTS, gravity);
+  if (BALANCE == DECLARED) load_rows(a->free_support, b, COMPONENTS, support);
+  EACH(k, COMPONENTS) {
+    const real pulled = duration * gravity[k], held = BALANCE == DECLARED ? duration * support[k] / u[0] : splat(0);
+    const real gained = u[0] * (pulled + held), momentum = u[1 + k] + 0.5 * gained;
+    u[1 + k] += gained;
+    of_gravity += momentum * pulled;
+    of_support += momentum * held;
+  }
+  u[ENERGY] += of_gravity + of_support;
+  store_rows(a->stage, b, UNKNOWNS, u);
+  const real mass = ratio(splat(1), ((real *)a->inverse_mass)[b]);
+  ((real *)a->power)[OF_GRAVITY] += mass * of_gravity;
+  ((real *)a->power)[OF_SUPPORT] += mass * of_support;
+  if (FLUX_WORK) ((real *)a->kick_work)[b] += mass * of_gravity;
+#endif
+}

@@ -45,6 +45,7 @@ INLINE void add_body_forces(long b, Data a, const real *node, const real *load, 
   }
   rate[ENERGY] += of_gravity + of_support;
   ((real *)a->power)[OF_GRAVITY] += of_gravity;
+  if (FLUX_WORK) ((real *)a->worked)[b] += a->tau * of_gravity;
   ((real *)a->power)[OF_SUPPORT] += of_support;
 }
 #endif

@@ -195,6 +195,9 @@ KERNEL(euler_finish_nodes) {
 #if SWIRL
   if (SCHEME != FIRST_ORDER) keep_angular_momentum(b, a, sums, u);
 #endif
+#if FLUX_WORK
+  ((real *)a->worked)[b] = a->weight * ((real *)a->worked)[b];
+#endif
   if (a->weight != 1) EACH(k, UNKNOWNS) u[k] = start[k] + a->weight * (u[k] - start[k]);
   store_rows(a->stage, b, UNKNOWNS, u);
   prepare(b, a, u, ((real *)a->neighbours)[b]);

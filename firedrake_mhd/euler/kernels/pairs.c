@@ -52,7 +52,7 @@ INLINE void sum_low_order(long b, Data a, const real *reverse, const real *visco
 #endif
   EACH(k, UNKNOWNS) exchange[k] *= d;
   exchange[PRESSURE] *= d;
-#if TRACERS
+#if CARRIES
   /* The mass flux from j to i, in the form that is antisymmetric on the boundary too. */
   const real *back = reverse ? reverse : direction;
   ((real *)a->low_flux)[b] = exchange[0] + bent[0] - j[RHO] * direction[DIMENSION] * dot(j + V, direction, DIMENSION) +
@@ -144,7 +144,7 @@ KERNEL(euler_limited_pairs) {
   flux[TORQUE] = flare * (a->tau * low * difference[3] + flux[3]);
   flux[SHIFTED_MASS] = flare * (a->tau * low * difference[0] + flux[0]);
 #endif
-#if TRACERS
+#if CARRIES
   ((real *)a->carried)[b] = a->weight * (((real *)a->carried)[b] + a->tau * ((real *)a->low_flux)[b] + flux[0]);
 #endif
   const Records sums = as_records(flux);

@@ -81,7 +81,7 @@ def _weak_normal_matrix(
     # Potentials that vanish on the boundary have a diagonal of round-off there.
     chosen = fd.Function(coefficients)
     everywhere = np.ones_like(boundary.outflow_facets)
-    chosen.dat[1].data[:] = on_facets(spaces.potential, boundary, everywhere)
+    chosen.dat[1].data[:] = on_facets(spaces.potential, boundary.facets, everywhere)
     with chosen.dat.vec_ro as flags:
         jacobi = _inverse(flags.array_r * mass.getDiagonal().array_r)
 

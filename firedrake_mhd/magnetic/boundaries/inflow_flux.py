@@ -55,7 +55,8 @@ class InflowFlux:
         self.trace = Trace(spaces, numbering, boundary, patch.facets)
         self.potential = fd.Function(spaces.potential)
         here, elsewhere = (
-            on_facets(spaces.potential, boundary, flags) for flags in (patch.facets, ~patch.facets)
+            on_facets(spaces.potential, boundary.facets, flags)
+            for flags in (patch.facets, ~patch.facets)
         )
         self._inner = np.flatnonzero(here > elsewhere)
         self._values, self._slopes = self._potentials_at_points()

@@ -126,7 +126,7 @@ def _boundary_numbers(
     """Number Ĥ's components and β on the boundary: how many are owned, and each cell's, or -1."""
     cells = spaces.cells
     nodes, potentials = (
-        (space, np.flatnonzero(on_facets(space, boundary, flags)))
+        (space, np.flatnonzero(on_facets(space, boundary.facets, flags)))
         for space in (cells.nodal_space, spaces.potential)
     )
     parts = [nodes] * cells.dimension + [potentials]

@@ -52,7 +52,7 @@ def given_flux(
 def on_boundary(problem: DiscreteProblem, spaces: FieldSpaces) -> np.ndarray:
     """1 for the potential's basis functions there, and else 0."""
     everywhere = np.ones_like(problem.boundary.outflow_facets)
-    return on_facets(spaces.potential, problem.boundary, everywhere)
+    return on_facets(spaces.potential, problem.boundary.facets, everywhere)
 
 
 def subtract_gradient(
@@ -66,7 +66,7 @@ def subtract_gradient(
     comm = spaces.cells.comm
     boundary = problem.boundary
     space = spaces.potential
-    fixed = on_facets(space, boundary, boundary.normal_field_facets)
+    fixed = on_facets(space, boundary.facets, boundary.normal_field_facets)
     if not boundary.facets.exists(boundary.normal_field_facets):
         # The net flux has to vanish. What quadrature leaves of it goes to the boundary.
         outer = on_boundary(problem, spaces)

@@ -59,7 +59,9 @@ class Measures(ABC):
         self._potentials = layout.local(numbers)
         norms = np.bincount(self._potentials.ravel(), _slope_norms(spaces).ravel(), layout.size)
         layout.accumulate(norms := norms.astype(float))
-        interior = 1 - on_facets(spaces.potential, boundary, np.ones_like(boundary.outflow_facets))
+        interior = 1 - on_facets(
+            spaces.potential, boundary.facets, np.ones_like(boundary.outflow_facets)
+        )
         self._weights = interior / norms[:owned]
         self._measured: list[tuple[int, int]] = []
         self.field_squared = self.divergence = 0.0

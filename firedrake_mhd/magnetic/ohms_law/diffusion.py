@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import firedrake as fd
@@ -11,12 +12,11 @@ import ufl
 from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
-from ...discrete.matrices import scale_matrix, without_small_entries
+from ...discrete.matrices import scale_matrix, scale_with_unit_rows, without_small_entries
 from ...discrete.spaces import FieldSpaces
 from ...errors import StepRefused
 from ...stabilisers import NUMBERS
 from .. import forms
-from ..numbering import FieldNumbering
 from ..preconditioners.algebra.factors import cholesky_options, factors_fit
 from ..records import StepData
 
@@ -36,12 +36,12 @@ class Diffusion:
     def __init__(
         self,
         spaces: FieldSpaces,
-        numbering: FieldNumbering,
+        slices: Sequence[slice],
         scale: np.ndarray,
         parameters: dict[str, Any],
         prefix: str,
     ) -> None:
-        self._spaces, self._numbering, self._scale = spaces, numbering, scale
+        self._spaces, self._slices, self._scale = spaces, slices, scale
         self._parameters, self._prefix = parameters, prefix
         self._solvers: list[Any] = []
         self._areas: Any = 0.0
@@ -52,12 +52,21 @@ class Diffusion:
         slack = _DRIFT * (self._areas + NUMBERS["RINGING_STEP"] / 2 * self._squared_sizes)
         drifted = self._spaces.cells.comm.allreduce(np.any(np.abs(areas - self._areas) > slack))
         if drifted or not self._solvers:
-            self._areas = areas
-            for solver in self._solvers:
-                solver.getOperators()[0].destroy()
-                solver.destroy()
-            with PETSc.Log.Event("MHDStiffSetUp"):
-                self._solvers = [self._solver(k) for k in range(len(self._spaces.parts))]
+            self.take(areas)
+
+    def take(self, areas: np.ndarray) -> None:
+        """Build the matrices for each owned cell's η dt / 2."""
+        self._areas = areas
+        self.release()
+        with PETSc.Log.Event("MHDStiffSetUp"):
+            self._solvers = [self._solver(k) for k in range(len(self._spaces.parts))]
+
+    def release(self) -> None:
+        """Free them."""
+        for solver in self._solvers:
+            solver.getOperators()[0].destroy()
+            solver.destroy()
+        self._solvers = []
 
     def precondition(self, load: np.ndarray, out: np.ndarray) -> None:
         """Solve approximately."""
@@ -72,7 +81,7 @@ class Diffusion:
         return self._spaces.cells.shortest_edges() ** 2
 
     def _each_part(self, load: np.ndarray, out: np.ndarray, exactly: bool) -> None:
-        for solver, rows in zip(self._solvers, self._numbering.slices, strict=True):
+        for solver, rows in zip(self._solvers, self._slices, strict=True):
             solution, right = solver.getOperators()[0].createVecs()
             right.array[:] = load[rows]
             (solver.solve if exactly else solver.pc.apply)(right, solution)
@@ -114,11 +123,7 @@ class Diffusion:
         curls = cells.geometry.mirrored_curl(trial), cells.geometry.mirrored_curl(test)
         form = forms.mass(trial, test, dx) + forms.diffusion(areas, *curls, dx)
         matrix = fd.assemble(form, mat_type="aij").petscmat
-        scale = self._scale[self._numbering.slices[part]]
-        scale_matrix(matrix, scale, scale)
-        diagonal = matrix.getDiagonal()
-        diagonal.array[scale == 0] = 1
-        matrix.setDiagonal(diagonal)
+        scale_with_unit_rows(matrix, self._scale[self._slices[part]])
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         return matrix
 
@@ -127,7 +132,7 @@ class Diffusion:
         """What AMS needs: the matrices from the potential, and from each nodal component, to H."""
         spaces = self._spaces
         cells = self._spaces.cells
-        scale = self._scale[self._numbering.slices[0]]
+        scale = self._scale[self._slices[0]]
         inverse = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
 
         def to_field(trial: Any, size: float) -> Any:

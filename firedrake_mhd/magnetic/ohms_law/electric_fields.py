@@ -28,6 +28,7 @@ from ..boundaries.far_field import FarField
 from ..boundaries.whistlers import WhistlerOutflow
 from ..numbering import FieldNumbering
 from ..records import Outcome
+from .field_estimate import FieldEstimate
 from .turning_terms import TurningTerms
 
 
@@ -35,13 +36,17 @@ class OhmsLaw:
     """An added electric field is implicit in H. All else that a term reads is an estimate.
 
     The first estimate is the state before the step. The step is then solved again, with the
-    midpoint of its first solution, which gives second order.
+    midpoint of its first solution, which gives second order. A term with a diffusivity is
+    implicit in the current alone: with H too, Newton's method fails where that is stiff.
 
     Attributes:
         names: Those of the terms with an electric field.
         turning: Those of them that are taken at the nodes, and are not in :meth:`induction`.
         has_forms: Whether there is any electric field besides η j.
         needs_estimate: Whether a term reads what the step changes, and is not implicit in it.
+        field_estimate: The H that the terms with a diffusivity read, or None.
+        diffusion: The sum of their ∂E/∂j there, or None.
+        diffusive_heats: Their heat per volume by name, after :meth:`finish`.
     """
 
     def __init__(
@@ -61,6 +66,8 @@ class OhmsLaw:
         self._gas = density, nodal_function(cells, spaces.components), pressure
         self._midpoint = [fd.Function(space) for space in spaces.parts]
         electric_terms = {n: t for n, t in terms.items() if has_method(t, "electric_field")}
+        self._diffusing = [n for n, t in electric_terms.items() if has_method(t, "diffusivity")]
+        self.field_estimate = FieldEstimate(state, numbering) if self._diffusing else None
         self._electric = {
             name: functools.partial(
                 self._checked, f"the electric field of {name!r}", term.electric_field
@@ -99,6 +106,14 @@ class OhmsLaw:
             self._whistlers = WhistlerOutflow(state, problem.boundary, far_field)
             _, outside = self._electric_fields(s)
 
+        self._diffusivities = {}
+        for name in (name for name in self._diffusing if name in inside):
+            title = f"the diffusivity of {name!r}"
+            given = scalar(title, at_fields(title, terms[name].diffusivity, self._estimated(s)))
+            self._diffusivities[name] = CellResistivity(cells, title, given)
+        self.diffusion = self._diffusion_tensor(s) if self._diffusivities else None
+        self.needs_estimate |= bool(self._diffusivities)
+
         test = fd.TestFunction(cells.nodal_space)
         powers = {n: ufl.dot(e, s.current_density) * test * self._dx for n, e in inside.items()}
         self._heating = {n: get_assembler(f).assemble for n, f in powers.items() if not f.empty()}
@@ -116,6 +131,8 @@ class OhmsLaw:
             self._show_gas(primitive_columns(self._problem.gas, self._state.conserved.dat.data_ro))
         if self._reads_field:
             self._show_field(np.zeros(self._numbering.owned))
+        if self.field_estimate is not None:
+            self.field_estimate.begin()
         if self._whistlers is not None:
             self._whistlers.begin(self.turning_at(np.zeros(self._numbering.owned)).axes(), dt)
 
@@ -139,6 +156,13 @@ class OhmsLaw:
         """Each owned cell's, at the estimate."""
         first, *others = (resistivity.values() for resistivity in self._resistivities)
         return sum(others, first)
+
+    def diffusion_rate(self) -> float:
+        """The terms' largest diffusivity over the squared size of its cell."""
+        if not self._diffusivities:
+            return 0.0
+        rates = sum(each.values() for each in self._diffusivities.values()) / self._squared_sizes
+        return max(self._cells.comm.allgather(rates.max(initial=0)))
 
     def drift(self) -> np.ndarray | None:
         """How fast `turning` carries the field through each owned cell's gas, before the step."""
@@ -174,6 +198,9 @@ class OhmsLaw:
         if not self._leaving.empty():
             power = fd.assemble(self._leaving).dat.data_ro.sum()
             self._state.record_inflow(energy=-self._problem.permeability * self._dt * power)
+        self.diffusive_heats = {
+            n: np.maximum(heats[n], 0) for n in self._diffusivities if n in heats
+        }
         whole = sum(heats.values(), np.zeros_like(internal_energy))
         with on_all_ranks(cells.comm):
             for node in np.flatnonzero(~(internal_energy + outcome.heat + whole > 0))[:1]:
@@ -183,6 +210,23 @@ class OhmsLaw:
                     f"{cells.locate_node(node)}, and takes the pressure below 0"
                 )
         return whole
+
+    @functools.cached_property
+    def _squared_sizes(self) -> np.ndarray:
+        return self._cells.shortest_edges() ** 2
+
+    def _diffusion_tensor(self, s: Fields) -> Any:
+        s = self._estimated(s)
+        s.current_density = ufl.variable(s.current_density)
+        electric = sum(self._electric[name](s) for name in self._diffusivities)
+        return ufl.diff(electric, s.current_density)
+
+    def _estimated(self, s: Fields) -> Fields:
+        """With the estimate of H, but the same current."""
+        assert self.field_estimate is not None
+        other = self._fields(self._spaces.as_vector(self.field_estimate.parts))
+        other.current_density = s.current_density
+        return other
 
     def _heats(self, outcome: Outcome) -> dict[str, np.ndarray]:
         self._show_field(outcome.field_change)
@@ -201,9 +245,7 @@ class OhmsLaw:
         pressure[:] = columns[-1]
 
     def _show_field(self, change: np.ndarray) -> None:
-        parts = zip(self._midpoint, self._state.field_parts, self._numbering.slices, strict=True)
-        for middle, old, rows in parts:
-            middle.dat.data_wo[:] = old.dat.data_ro + change[rows] / 2
+        self._numbering.write_midpoint(self._midpoint, self._state.field_parts, change)
 
     def _fields(self, field: Any) -> Fields:
         field = ufl.as_vector([field[k] for k in range(self._spaces.components)])
@@ -214,7 +256,10 @@ class OhmsLaw:
 
         Any that is zero is left out, since its forms would lose their test functions.
         """
-        inside = {name: field(s) for name, field in self._electric.items()}
+        inside = {
+            name: field(self._estimated(s) if name in self._diffusing else s)
+            for name, field in self._electric.items()
+        }
         vars(s)["normal"] = lifted(ufl.FacetNormal(self._cells.mesh))
         boundary = []
         for patch in self._patches:

@@ -10,11 +10,12 @@ from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
-from ...discrete.matrices import as_operator, scale_matrix
+from ...discrete.matrices import Operator, as_operator, scale_with_unit_rows
 from ...discrete.spaces import FieldSpaces
 from ...model.calculus import lifted
 from .. import forms
 from ..ohms_law.added_terms import AddedTerms
+from ..ohms_law.term_diffusion import TermDiffusion
 from ..ohms_law.term_waves import STIFF, TermWaves
 from ..records import StepData
 from ..solve.options import Options
@@ -27,7 +28,10 @@ _MOST_ROWS = {1: np.inf, 2: 500_000, 3: 20_000}
 
 
 class OhmPreconditioner(Preconditioner):
-    """The mass matrix's, or factors of that plus the derivatives of the terms and of η j."""
+    """Factors of the mass matrix plus the derivatives of the terms and of η j.
+
+    Where they do not pay it is the mass matrix's. A stiff diffusion alone has its own solve.
+    """
 
     name = "ohm"
     has_costly_iterations = True
@@ -40,7 +44,9 @@ class OhmPreconditioner(Preconditioner):
         scale: np.ndarray,
         mass: MassInverse,
         options: Options,
+        diffusion: TermDiffusion | None,
     ) -> None:
+        self._diffusion, self._is_fixed = diffusion, options.needs_fixed_preconditioner
         self.krylov = flexible_recurrence(options)
         self._cells = spaces.cells
         self._terms, self._waves = terms, waves
@@ -70,26 +76,31 @@ class OhmPreconditioner(Preconditioner):
             STIFF if self._parameters else _FACTORED[self._cells.dimension] if fits else np.inf
         )
         self._uses_factors = False
+        self._apply: Operator = mass.apply
 
     def pays(self, data: StepData) -> bool:
         return self._waves.stiffness > max(STIFF, data.rates.alfven * data.dt)
 
     def prepare(self, data: StepData) -> None:
+        if self._diffusion is not None and data.terms_ring and self._terms.turning is None:
+            self._apply = self._diffusion.solve if self._is_fixed else self._diffusion.precondition
+            return
         threshold = self._threshold / (2 if self._uses_factors else 1)
         self._uses_factors = self._waves.stiffness > threshold
-        if self._uses_factors and self._ageing.is_due(data.dt):
+        # A stiff diffusion's factors are of no use once the field has turned a little.
+        if self._uses_factors and (data.terms_ring or self._ageing.is_due(data.dt)):
             with PETSc.Log.Event("MHDStiffSetUp"):
                 self._factorise(data)
             self._ageing.renew(data.dt)
+        self._apply = self._solve if self._uses_factors else self._mass.apply
 
     def apply(self, load: np.ndarray, out: np.ndarray) -> None:
-        (self._solve if self._uses_factors else self._mass.apply)(load, out)
+        self._apply(load, out)
 
     def record(self, iterations: int) -> None:
         self._ageing.record(iterations)
 
     def _factorise(self, data: StepData) -> None:
-        scale = self._scale
         self._dt.assign(data.dt)
         rows = self._cells.dofs(self._resistivity.function_space())[:, 0]
         self._resistivity.dat.data_wo[rows] = data.stated + data.artificial
@@ -105,10 +116,7 @@ class OhmPreconditioner(Preconditioner):
             whole.axpy(1, matrix)
             matrix = self._whole = whole.copy(self._whole, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             whole.destroy()
-        scale_matrix(matrix, scale, scale)
-        diagonal = matrix.getDiagonal()
-        diagonal.array[scale == 0] = 1
-        matrix.setDiagonal(diagonal)
+        scale_with_unit_rows(matrix, self._scale)
         if self._solver is None:
             defaults = {} if "pc_type" in self._parameters else self._defaults()
             options = {"ksp_type": "preonly", **defaults, **self._parameters}

@@ -15,7 +15,7 @@ from petsctools import OptionsManager, flatten_parameters, get_commandline_optio
 
 from ...errors import SetupError
 
-INNER = ("stiff_", "resistive_", "ohm_")
+INNER = ("stiff_", "resistive_", "diffusive_", "ohm_")
 _FOR_SOLVERS = ("snes_", "ksp_", "pc_", "mat_", "npc_", "sub_", "mg_", "fieldsplit_", *INNER)
 # Any other option for the linear solve hands it to PETSc's own methods, in double precision.
 _REPORTS = {"ksp_monitor", "ksp_converged_reason", "ksp_view"}
