@@ -13,10 +13,14 @@ except ModuleNotFoundError as _error:
     ) from None
 
 from ._version import __version__
+from .analysis.free_energy import free_energy, relative_helicity
 from .analysis.grids import GridSample, sample_grid
+from .analysis.lines.connectivity import Connectivity, connectivity
+from .analysis.lines.field_lines import FieldLines, field_lines
 from .analysis.norms import error_norms
-from .analysis.plotting import plot_fields, plot_history
+from .analysis.plotting import plot_field_lines, plot_fields, plot_history
 from .analysis.sampling import sample, sample_line
+from .analysis.sight.line_of_sight import Image, line_of_sight
 from .discrete.gridded.arrays import from_grid
 from .discrete.gridded.solar_maps import from_map
 from .discrete.problem import Problem
@@ -38,14 +42,16 @@ from .model.boundaries import (
 from .model.fields import Fields
 from .model.gas import IdealGas, IsothermalGas
 from .model.primitive import Primitive
-from .model.terms import OhmTerm, Process, Role, Term
+from .model.terms import GravityTerm, OhmTerm, Potential, Process, Role, Term
 from .output import CSV, VTK, Callback, Checkpoint, Progress, Snapshots
 from .output.loading import Frame, load
+from .physics.ambipolar import Ambipolar
 from .physics.conduction import Conduction
 from .physics.cooling import Cooling
 from .physics.electric_field import ElectricField
 from .physics.hall import Hall
 from .physics.rotation import Rotation
+from .physics.self_gravity import SelfGravity
 from .physics.source import Source
 from .physics.sponge import Sponge
 from .physics.viscosity import Viscosity
@@ -56,6 +62,7 @@ from .stepping.splitting import StrangSplitting
 __all__ = [
     "CSV",
     "VTK",
+    "Ambipolar",
     "BoundaryCondition",
     "Callback",
     "Checkpoint",
@@ -69,6 +76,7 @@ __all__ = [
     "Frame",
     "GasRule",
     "GraphViscosity",
+    "GravityTerm",
     "GridSample",
     "Hall",
     "IdealGas",
@@ -77,6 +85,7 @@ __all__ = [
     "LowOrderUpdate",
     "OhmTerm",
     "Outflow",
+    "Potential",
     "Primitive",
     "Problem",
     "Process",
@@ -84,6 +93,7 @@ __all__ = [
     "Reservoir",
     "Role",
     "Rotation",
+    "SelfGravity",
     "SetupError",
     "Simulation",
     "Snapshots",
@@ -96,6 +106,15 @@ __all__ = [
     "Term",
     "Viscosity",
     "Wall",
+    "Connectivity",
+    "FieldLines",
+    "Image",
+    "connectivity",
+    "field_lines",
+    "free_energy",
+    "line_of_sight",
+    "plot_field_lines",
+    "relative_helicity",
     "__version__",
     "annulus_mesh",
     "box_mesh",

@@ -73,15 +73,7 @@ def sample_grid(
         given = quantities if isinstance(quantities, list | tuple) else [quantities]
         quantities = {q if isinstance(q, str) else f"value_{k}": q for k, q in enumerate(given)}
     expressions = {name: expression_of(simulation, q) for name, q in quantities.items()}
-    counts: Any = [shape] * cells.dimension if isinstance(shape, numbers.Integral) else shape
-    is_whole = np.shape(counts) == (cells.dimension,) and all(
-        isinstance(count, numbers.Integral) and int(count) > 0 for count in counts
-    )
-    if not is_whole:
-        raise SetupError(
-            f"shape must be {cells.dimension} positive whole numbers, not {shape!r:.60}"
-        )
-    counts = tuple(map(int, counts))
+    counts = checked_counts("shape", shape, cells.dimension)
     total = math.prod(counts)
     widths = [math.prod(e.ufl_shape) for e in expressions.values()]
     # The mask takes a byte a point, and in 1D the coordinates count too.
@@ -91,10 +83,7 @@ def sample_grid(
         for end, own in zip((lower, upper), cells.bounding_box(), strict=True)
     ]
     bounds = checked_box(box[0], box[1], cells.dimension).T
-    axes = [
-        np.linspace(ends[0], ends[1], 2 * n + 1)[1::2]
-        for ends, n in zip(bounds, counts, strict=True)
-    ]
+    axes = grid_centres(bounds, counts)
 
     def places_of(rows: slice) -> np.ndarray:
         indices = np.unravel_index(np.arange(rows.start, rows.stop), counts)
@@ -113,3 +102,19 @@ def sample_grid(
             array.reshape(total, -1)[rows] = block
     coordinates = dict(zip(cells.geometry.component_names, axes, strict=False))
     return GridSample(values, coordinates, inside, bounds, simulation.time)
+
+
+def checked_counts(name: str, given: Any, dimension: int) -> tuple[int, ...]:
+    """The cells of a grid in each direction, from those or from one number for all."""
+    counts = [given] * dimension if isinstance(given, numbers.Integral) else given
+    is_whole = np.shape(np.array(counts, dtype=object)) == (dimension,) and all(
+        isinstance(count, numbers.Integral) and int(count) > 0 for count in counts
+    )
+    if not is_whole:
+        raise SetupError(f"{name} must be {dimension} positive whole numbers, not {given!r:.60}")
+    return tuple(map(int, counts))
+
+
+def grid_centres(bounds: np.ndarray, counts: Sequence[int]) -> list[np.ndarray]:
+    """Those of its cells along each axis, for its ends as (axis, 2)."""
+    return [np.linspace(a, b, 2 * n + 1)[1::2] for (a, b), n in zip(bounds, counts, strict=True)]

@@ -33,7 +33,7 @@ def sample(simulation: Solution, quantity: Any, points: ArrayLike) -> np.ndarray
     """
     mesh = simulation.problem.mesh
     expression = expression_of(simulation, quantity)
-    places = _checked_points(points, mesh.geometric_dimension)
+    places = checked_points(points, mesh.geometric_dimension)
     check_room_for_samples(mesh.comm, len(places), math.prod(expression.ufl_shape))
     values = np.empty((len(places), *expression.ufl_shape))
     for rows, piece in in_pieces(mesh, expression, len(places), places.__getitem__):
@@ -79,15 +79,16 @@ def sample_line(
     """
     if not isinstance(count, numbers.Integral) or count < 2:
         raise SetupError(f"count must be a whole number, at least 2, not {count!r}")
-    first, last = _checked_points([start, end], simulation.problem.mesh.geometric_dimension)
+    first, last = checked_points([start, end], simulation.problem.mesh.geometric_dimension)
     width = 2 * len(first) + math.prod(expression_of(simulation, quantity).ufl_shape)
     check_room_for_samples(simulation.problem.mesh.comm, int(count), width)
     points = np.linspace(first, last, count)
     return points, sample(simulation, quantity, points)
 
 
-def _checked_points(points: Any, dimension: int) -> np.ndarray:
-    complaint = f"points must be rows of {dimension} finite coordinates, not {points!r:.60}"
+def checked_points(points: Any, dimension: int, name: str = "points") -> np.ndarray:
+    """Rows of coordinates, or a SetupError."""
+    complaint = f"{name} must be rows of {dimension} finite coordinates, not {points!r:.60}"
     try:
         places = np.array(points, dtype=float)
     except (TypeError, ValueError):

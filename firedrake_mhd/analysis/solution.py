@@ -6,7 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from ..discrete.geometry.cells import Cells
 from ..discrete.problem import Problem
+from ..errors import SetupError
 from ..state import StateView
 
 
@@ -27,3 +29,10 @@ class Recorded(Solution, Protocol):
 
     @property
     def history(self) -> dict[str, np.ndarray]: ...
+
+
+def cells_of(source: Solution) -> Cells:
+    """Those of a simulation or a frame. Anything else is refused."""
+    if not isinstance(getattr(source, "state", None), StateView):
+        raise SetupError(f"source must be a Simulation, or a frame from load(), not {source!r:.60}")
+    return source.state.spaces.cells

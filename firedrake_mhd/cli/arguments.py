@@ -60,7 +60,7 @@ def parse(arguments: Sequence[str]) -> dict[str, Any]:
     database = PETSc.Options()
     for word in arguments:
         # PETSc has read the whole command line, and would call these unused.
-        if word == "-h" or re.match("--[A-Za-z]", word):
+        if re.fullmatch("-[hxyzXYZ]|--[A-Za-z].*", word, re.DOTALL):
             database.delValue(word)
     names = {*SCHEME_FLAGS, *ELEMENT_FLAGS, *SCHEDULE_FLAGS, "output", "overwrite", "wall_time"}
     names.update(field.name for case in CASES.values() for field in dataclasses.fields(case))
@@ -90,11 +90,18 @@ def _separated(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     for_petsc: list[str] = []
     previous = ""
     for word in arguments:
-        if _is_petsc_option(word):
+        if previous == "--direction" and re.fullmatch("-[xyzXYZ]", word):
+            ours[-1] += f"={word}"
+            word = ""
+        elif _is_petsc_option(word):
             for_petsc.append(word)
         elif _is_petsc_option(previous) and not word.startswith("--") and word != "-h":
             pass
-        elif re.fullmatch("--[^=]+", previous) and word.startswith("-") and _is_number(word):
+        elif (
+            re.fullmatch("--[^=]+", previous)
+            and word.startswith("-")
+            and all(map(_is_number, word.split(",")))
+        ):
             # argparse would take -1e-3 for a flag.
             ours[-1] += f"={word}"
         else:
@@ -152,8 +159,31 @@ def _parser() -> _Parser:
     plot.add_argument(
         "--plane", nargs=2, metavar=("NAME", "X"), help="where to cut, such as y 0.5 or radius 2"
     )
-    _add_flag(plot, "field_lines", int, "how many field lines to draw, in 2D")
-    plot.add_argument("--output", metavar="FILE", help="the picture (default: beside the frames)")
+    _add_flag(plot, "field_lines", int, "how many field lines to draw: in space, on a 3D mesh")
+    kind = plot.add_mutually_exclusive_group()
+    kind.add_argument("--in-space", action="store_true", help="draw those in space on any mesh")
+    kind.add_argument("--connectivity", metavar="SIDE", help="map the lines from a side")
+    kind.add_argument(
+        "--line-of-sight", metavar="NAME", help="integrate a quantity, or emission_measure"
+    )
+    kind.add_argument(
+        "--free-energy", action="store_true", help="print that and the relative helicity"
+    )
+    plot.add_argument("--side", metavar="SIDE", help="the side that lines in space start on")
+    plot.add_argument(
+        "--direction", metavar="X,Y,Z", help="towards the observer; or an axis, such as -y"
+    )
+    _add_flag(plot, "pixels", int, "along each axis of a map or an image")
+    plot.add_argument(
+        "--response", metavar="FILE", help="a table of T and an instrument's response"
+    )
+    _add_flag(plot, "temperature_unit", float, "its temperature where p / ρ is 1")
+    plot.add_argument("--log10", action="store_true", help="its first column is log T")
+    plot.add_argument(
+        "--output",
+        metavar="FILE",
+        help="the picture (default: beside the frames), or a .vtp file for the field lines",
+    )
     plot.add_argument("--overwrite", action="store_true", help="replace that file")
     return parser
 

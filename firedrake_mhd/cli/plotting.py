@@ -22,6 +22,7 @@ from ..errors import SetupError, on_all_ranks
 from ..output.loading import Frame, load
 from ..simulation import Simulation
 from ..support.files import make_writable_folder, on_first_rank, replacing
+from . import measuring
 from .folder import CHECKPOINT, PLAN, SNAPSHOTS, load_plan
 
 _FILM_DPI = 80
@@ -43,7 +44,11 @@ def plot(options: dict[str, Any]) -> None:
         if not (on_first_rank(comm, source.exists) or is_film or "time" in options):
             solution = Simulation.from_checkpoint(folder / CHECKPOINT, plan.problem)
     solution = solution or load(source, options.get("time"))
-    default = source.with_name("film.gif" if is_film else f"frame_{solution.time:.6g}.png")
+    kind = measuring.kind_of(options, solution)
+    if kind == "free_energy":
+        measuring.print_free_energy(solution)
+        return
+    default = source.with_name("film.gif" if is_film else f"{kind}_{solution.time:.6g}.png")
     target = Path(os.path.expanduser(options.get("output", default)))
     if is_film and target.suffix.lower() != ".gif":
         raise SetupError(f"a film needs a name that ends in .gif, not {target}")
@@ -52,7 +57,9 @@ def plot(options: dict[str, Any]) -> None:
     view = {"plane": _plane(*options["plane"])} if "plane" in options else view
     keywords = {"field_lines": options.get("field_lines", 0), **view}
     quantities = options.get("quantities", panels)
-    if is_film:
+    if kind != "frame":
+        measuring.draw(kind, solution, options, target)
+    elif is_film:
         assert isinstance(solution, Frame)
         _film(solution, quantities, target, keywords)
     else:

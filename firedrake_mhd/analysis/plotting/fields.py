@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from ...discrete.geometry.cells import Cells
-from ...discrete.gridded.axes import checked_box
 from ...errors import SetupError
 from ..quantities import expression_of, label_of
 from ..solution import Solution
+from ..views import checked_window
 from . import pieces
-from .field_lines import FieldLines
 from .figures import draw, panels
+from .flux_contours import FluxContours
 from .sections import section_of
 
 _DEFAULT = ("density", "pressure", "speed", "magnetic_pressure")
@@ -62,7 +62,9 @@ def plot_fields(
     if not isinstance(field_lines, numbers.Integral) or field_lines < 0:
         raise SetupError(f"field_lines must be a whole number, at least 0, not {field_lines!r}")
     if field_lines and (cells.dimension != 2 or plane is not None):
-        raise SetupError("field lines are drawn on whole 2D meshes only: in 3D use ParaView")
+        raise SetupError(
+            "field lines are drawn on whole 2D meshes only: in 3D use plot_field_lines"
+        )
     if limits is not None and np.shape(limits) != (len(labels), 2):
         raise SetupError(
             f"limits needs a pair for each of the {len(labels)} panels, not {limits!r}"
@@ -77,7 +79,7 @@ def plot_fields(
     else:
         shown, names = _gathered(cells, section.cut(values, simplices)), section.labels
         heading += f", {section.caption}"
-    ends = None if window is None else checked_box(*_pair(window), len(names))
+    ends = None if window is None else checked_window(window, len(names))
     if field_lines:
         field = simulation.state.magnetic_field
         if cells.geometry.is_axisymmetric:
@@ -91,7 +93,7 @@ def plot_fields(
         if len(names) == 1:
             figure = _curves(flat, labels, names[0], limits)
         else:
-            lines = FieldLines(_within(in_plane, ends)) if field_lines else None
+            lines = FluxContours(_within(in_plane, ends)) if field_lines else None
             count = 20 if field_lines is True else field_lines
             figure = _maps(flat, labels, names, lines, count, limits, ends)
         figure.suptitle(heading)
@@ -122,12 +124,6 @@ def _degree(simulation: Solution, cells: Cells) -> int:
 
 def _gathered(cells: Cells, local: np.ndarray) -> np.ndarray:
     return np.concatenate(cells.comm.gather(local) or [local])
-
-
-def _pair(window: Any) -> Sequence[Any]:
-    if not isinstance(window, tuple | list) or len(window) != 2:
-        raise SetupError(f"window must be a lower and an upper corner, not {window!r:.60}")
-    return window
 
 
 def _within(shown: np.ndarray, ends: np.ndarray | None) -> np.ndarray:
@@ -166,7 +162,7 @@ def _maps(
     triangles: np.ndarray,
     labels: list[str],
     names: list[str],
-    lines: FieldLines | None,
+    lines: FluxContours | None,
     count: int,
     limits: Any,
     ends: np.ndarray | None,

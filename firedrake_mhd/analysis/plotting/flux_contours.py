@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.tri import Triangulation
 
 
-class FieldLines:
+class FluxContours:
     """Lines with equal flux between them.
 
     The flux function is fitted on the mesh as it is drawn, cut open along periodic seams, since a

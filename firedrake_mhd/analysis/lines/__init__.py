@@ -1,0 +1,1 @@
+"""Field lines in three dimensions."""

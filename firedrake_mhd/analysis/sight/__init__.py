@@ -1,0 +1,1 @@
+"""Integrals along the line of sight."""
