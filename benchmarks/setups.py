@@ -10,7 +10,9 @@ import numpy as np
 
 import firedrake_mhd as mhd
 from firedrake_mhd.cases import corona
+from firedrake_mhd.cases.case import SHAPES, box
 from verification.bipole import bipole
+from verification.gas import GAS
 from verification.loops import flaring_loop
 from verification.stirred_box import stirred_box
 
@@ -32,11 +34,29 @@ def _stretched_bipole(cells: int, field: float) -> mhd.Simulation:
     return mhd.Simulation(bipole((across, across, 2 * heights / heights[-1]), field))
 
 
+def _cloud(shape: str, cells: int, attracts: bool, periodic: bool = False) -> mhd.Simulation:
+    """A stirred ball of gas in a weak field, which starts to collapse if it attracts."""
+    dimension = SHAPES[shape]
+    mesh = box([(-1, 1, cells)] * dimension, shape, "xyz" * periodic)
+    x = fd.SpatialCoordinate(mesh)
+    density = 0.01 + fd.exp(-6 * x**2)
+    initial = mhd.Primitive(
+        density=density,
+        velocity=[0.1 * fd.sin(fd.pi * x[(k + 1) % dimension]) for k in range(dimension)],
+        pressure=0.05 * density,
+        magnetic_field=[0.01] * dimension,
+    )
+    terms = [mhd.SelfGravity(1)] * attracts
+    problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=mhd.Wall(), terms=terms)
+    return mhd.Simulation(problem, max_dt=0.5 / cells)
+
+
 SETUPS: dict[str, Callable[..., mhd.Simulation]] = {
     "bipole": lambda cells, field: mhd.Simulation(bipole(cells, field)),
     "open bipole": lambda cells, field: mhd.Simulation(bipole(cells, field, mhd.Outflow())),
     "stretched bipole": _stretched_bipole,
     "periodic box": lambda cells: stirred_box("hexahedron", cells, 0.1),
+    "cloud": _cloud,
     "corona": _corona,
     "dipole": _dipole,
     "loop": lambda cells: mhd.Simulation(flaring_loop(cells)),

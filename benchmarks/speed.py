@@ -18,9 +18,10 @@ from running import Result, in_turns, work
 from verification.rst_tables import format_table
 
 IMPLICIT = ("viscosity", "conduction", "parallel conduction", "Spitzer conduction")
+IMPLICIT += ("saturated conduction",)
 PHYSICS = ("Coriolis", "heating", "tracer", "cooling", "rotation", "sponge", *IMPLICIT)
 PHYSICS += ("isothermal gas", "electric field", "resistivity of the current")
-PHYSICS += ("three components", "Hall")
+PHYSICS += ("three components", "Hall", "ambipolar", "stiff ambipolar", "self-gravity")
 # Cells, field and ranks.
 TWISTED_RUNS = [(cells, field, 1) for cells in (16, 32) for field in athena.TWISTED_CELL]
 TWISTED_RUNS += [(96, field, ranks) for ranks in (1, 2) for field in (1, 100)]
@@ -160,6 +161,33 @@ def data_table() -> str:
     return format_table("Axisymmetry and data", ["work", "ratio"], rows)
 
 
+def gravity_table() -> str:
+    """What self-gravity adds to a step of a cloud."""
+    rows = []
+    for shape, cells, periodic in (
+        ("hexahedron", 48, True),
+        ("hexahedron", 48, False),
+        ("tetrahedron", 32, False),
+        ("triangle", 256, False),
+    ):
+        run = {"name": "cloud", "shape": shape, "cells": cells, "periodic": periodic, "steps": 2}
+        own, plain = (
+            r["step"] for r in in_turns(10, *({**run, "attracts": a} for a in (True, False)))
+        )
+        sides = "periodic" if periodic else "isolated"
+        rows.append([shape, cells, sides, f"{1e6 * plain:.2f}", f"{own / plain - 1:.2f}"])
+    return format_table("Self-gravity", ["cells", "N", "sides", "µs without", "added steps"], rows)
+
+
+def measuring_table() -> str:
+    """Lines, images and energies."""
+    seconds = work("measuring", cells=48)
+    rows = [
+        [title, f"{each:.2f}", f"{each / seconds['step']:.1f}"] for title, each in seconds.items()
+    ]
+    return format_table("Measuring the bipole on 48³ cells", ["work", "seconds", "steps"], rows)
+
+
 def run_rows(runs: dict[str, Result], imported: float) -> list[list[Any]]:
     """One row for each run."""
     rows = []
@@ -287,7 +315,9 @@ def main() -> None:
         "additions": real_problems.additions,
         "models": lambda: model_tables(binary),
         "physics": physics_table,
+        "gravity": gravity_table,
         "data": data_table,
+        "measuring": measuring_table,
     }
     parser.add_argument("--only", choices=parts, nargs="+", help="make just these tables")
     arguments = parser.parse_args()

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import timeit
+from functools import partial
 from typing import Any
 
 import firedrake as fd
@@ -47,6 +48,12 @@ _TERMS = {
     ),
     "electric field": lambda h: mhd.ElectricField(lambda s: (0, 0, fd.sin(2 * fd.pi * s.x[0]))),
     "Hall": lambda h: mhd.Hall(h),
+    "saturated conduction": lambda h: dataclasses.replace(
+        _TERMS["Spitzer conduction"](h), saturation=1.5
+    ),
+    "ambipolar": lambda h: mhd.Ambipolar(h),
+    "stiff ambipolar": lambda h: mhd.Ambipolar(2000 * h),
+    "self-gravity": lambda h: mhd.SelfGravity(1),
 }
 
 
@@ -215,6 +222,25 @@ def gridded(cells: int) -> dict[str, float]:
         step, start = _timed(simulation, 0, 5)["seconds"] / 5, time.perf_counter()
         mhd.sample_grid(simulation, ["density", "magnetic_field"], count)
     return {"steps": (time.perf_counter() - start) / step}
+
+
+def measuring(cells: int) -> dict[str, float]:
+    """The seconds of a step of the bipole in a weak field, and of each measurement after it."""
+    for count in (8, cells):  # The first loads the code.
+        simulation = SETUPS["bipole"](cells=count, field=3)
+        _timed(simulation, 0, 3)
+        seconds = {"step": _timed(simulation, 0, 5)["seconds"] / 5}
+        seeds = np.random.default_rng(0).uniform((-1, -1, 0), (1, 1, 2), (10_000, 3))
+        seen = {"direction": (1, 2, 3), "pixels": 512, "response": ((0.5, 1, 2), (0, 1, 0))}
+        jobs = {
+            "10,000 field lines": partial(mhd.field_lines, simulation, seeds),
+            "a map of connectivity, 128²": partial(mhd.connectivity, simulation, "bottom"),
+            "an image, 512²": partial(mhd.line_of_sight, simulation, "emission_measure", **seen),
+            "the free energy": partial(mhd.free_energy, simulation),
+            "the relative helicity": partial(mhd.relative_helicity, simulation),
+        }
+        seconds |= {title: timeit.timeit(job, number=1) for title, job in jobs.items()}
+    return seconds
 
 
 def plain_firedrake(cells: int) -> dict[str, float]:

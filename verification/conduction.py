@@ -122,6 +122,37 @@ def spitzer_front(shape: str, cells: int) -> dict[str, float]:
     }
 
 
+def saturated_front(shape: str, cells: int, oblique: bool = False) -> float:
+    """The relative error of the speed of a front that a hot wall drives into a cold gas at rest.
+
+    The flux behind it is the cap, φ ρ T^(3/2), so its speed is (γ − 1) φ √T along the field.
+    """
+    mesh, cold, cap = channel(shape, cells), 1e-3, 1.5
+    direction = np.array([0.6, 0.8, 0] if oblique else [1, 0, 0])
+    x = fd.SpatialCoordinate(mesh)[0]
+    initial = mhd.Primitive(
+        density=1,
+        velocity=(0, 0, 0),
+        pressure=fd.conditional(x < -0.99, 1, cold),
+        magnetic_field=direction,
+    )
+    term = mhd.Conduction(parallel=lambda s: 1e4 * s.temperature**2.5, saturation=cap)
+    sides = {1: mhd.Wall(temperature=1), "default": mhd.Wall()}
+    problem = mhd.Problem(mesh, initial=initial, gas=GAS, boundaries=sides, terms=[term])
+    simulation = mhd.Simulation(problem, euler=_Still(0.5 * 2 / cells))
+    places, speed = (
+        nodal_values.at_nodes(mesh, x),
+        (GAS.gamma - 1) * cap * direction[0] / (1 - cold),
+    )
+
+    def place_at(time: float) -> float:
+        simulation.run(time)
+        return nodal_values.extremes(mesh, places[nodal_values.temperature(simulation) > 0.5])[1]
+
+    first = place_at(0.3 / speed)
+    return (place_at(1.7 / speed) - first) / 1.4 - 1
+
+
 def neutral_line_leak(shape: str = "triangle") -> float:
     """The largest change of T in a current sheet whose field lines are isotherms."""
     mesh = box([(0, 1, 24), (0, 0.25, 6)], shape, "y")
@@ -157,3 +188,5 @@ def conduction() -> None:
         rows.append([shape, cells, rate, front["steps"], front["error"], f"{front['front']:.2f}"])
     header = ["cells", "N", "oblique mode's rate", "front: steps", "error of T", "place (0.8)"]
     measures.print_table("A mode, and Spitzer's front on 200 cells", header, rows)
+    rows = [[shape, f"{saturated_front(shape, 200, shape != 'interval'):+.1%}"] for shape in SHAPES]
+    measures.print_table("A saturated front on 200 cells", ["cells", "error of its speed"], rows)

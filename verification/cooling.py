@@ -42,8 +42,13 @@ def table_time(start: float, end: float) -> float:
     return quad(slowness, *span, points=knots or None, epsabs=0, epsrel=1e-12)[0]
 
 
-def thermal_instability(shape: str, cells: int, conductivity: float = 0) -> tuple[float, float]:
-    """The rate of the condensation mode under Λ = 1 / √T and a steady heating, and Field's."""
+def thermal_instability(
+    shape: str, cells: int, conductivity: float = 0, along_field: bool = False
+) -> tuple[float, float]:
+    """The rate of the condensation mode under Λ = 1 / √T and a steady heating, and Field's.
+
+    Along a field the conductivity is Spitzer's, and so may be broadened.
+    """
     k, gamma, exponent = 2 * math.pi, GAS.gamma, -0.5
     by_temperature = (gamma - 1) * (exponent + conductivity * k**2)
     # For δρ and δp as cosines, and v as a sine.
@@ -57,9 +62,13 @@ def thermal_instability(shape: str, cells: int, conductivity: float = 0) -> tupl
         density=1 + density * fd.cos(phase),
         velocity=(velocity * fd.sin(phase), 0, 0),
         pressure=1 + pressure * fd.cos(phase),
+        magnetic_field=(1 * along_field, 0, 0),
     )
     terms: list[Any] = [mhd.Cooling(exponent=exponent), mhd.Source(heating=1)]
-    terms += [mhd.Conduction(conductivity)] if conductivity else []
+    if along_field:
+        terms.append(mhd.Conduction(parallel=lambda s: conductivity * s.temperature**2.5))
+    elif conductivity:
+        terms.append(mhd.Conduction(conductivity))
     simulation = mhd.Simulation(mhd.Problem(mesh, initial=initial, gas=GAS, terms=terms))
     mode = (simulation.state.density - 1) * fd.cos(phase) * fd.dx(degree=3)
     first = fd.assemble(mode)
@@ -77,7 +86,12 @@ def cooling() -> None:
     rows.append(["one step across five pieces of a table", across])
     measures.print_table("Cooling", ["run", "error of T"], rows)
     rows = [
-        [str(kappa), *(f"{rate:.4f}" for rate in thermal_instability("interval", 64, kappa))]
-        for kappa in (0, 0.03)
+        [title, *(f"{rate:.4f}" for rate in thermal_instability("interval", 64, *arguments))]
+        for title, *arguments in (
+            ("0", 0),
+            ("0.03", 0.03),
+            ("0.03 T^(5/2), along H", 0.03, True),
+            ("1e-5 T^(5/2), along H", 1e-5, True),
+        )
     ]
     measures.print_table("Thermal instability, 64 cells", ["κ", "rate", "Field's"], rows)

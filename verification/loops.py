@@ -8,7 +8,7 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import cumulative_trapezoid, solve_ivp
 from scipy.optimize import brentq
 
 import firedrake_mhd as mhd
@@ -52,9 +52,22 @@ def _static_loop() -> Any:
     return shot(brentq(lambda pressure: shot(pressure).y[1, -1], 0.1, 2, xtol=1e-7)).sol
 
 
-def flaring_loop(cells: int, flare_time: float = 200) -> mhd.Problem:
-    """A static loop, with a heating that rises for 30 s from `flare_time` and falls as long."""
-    mesh = fd.IntervalMesh(cells, LENGTH)
+def graded_mesh(finest: float) -> Any:
+    """Its cells have this size wherever the transition region gets to, and grow to 100 km."""
+    places = np.linspace(0, LENGTH, 300_001)
+    beyond = np.maximum(np.abs(places - 4.2e8) - 1.1e8, 0)
+    counts = cumulative_trapezoid(1 / np.minimum(finest + beyond / 30, 1e7), places, initial=0)
+    mesh = fd.IntervalMesh(round(counts[-1]), counts[-1])
+    mesh.coordinates.dat.data[:] = np.interp(mesh.coordinates.dat.data_ro, counts, places)
+    return mesh
+
+
+def flaring_loop(cells: Any, flare_time: float = 200, **conduction: Any) -> mhd.Problem:
+    """A static loop, with a heating that rises for 30 s from `flare_time` and falls as long.
+
+    `cells` is a number of equal cells, or a mesh. The keywords go to its Conduction.
+    """
+    mesh = fd.IntervalMesh(cells, LENGTH) if isinstance(cells, int) else cells
     (x,) = fd.SpatialCoordinate(mesh)
     density, pressure, places = (fd.Function(fd.FunctionSpace(mesh, "CG", 1)) for _ in range(3))
     heights = places.interpolate(x).dat.data_ro
@@ -80,6 +93,25 @@ def flaring_loop(cells: int, flare_time: float = 200) -> mhd.Problem:
         terms=[
             mhd.Source(heating=heating, name="heating"),
             mhd.Cooling(LOSSES, temperature_unit=KELVIN, coefficient=PROTON**-2),
-            mhd.Conduction(parallel=lambda s: SPITZER * KELVIN * (KELVIN * s.temperature) ** 2.5),
+            mhd.Conduction(parallel=spitzer, **conduction),
         ],
     )
+
+
+def spitzer(s: Any) -> Any:
+    """The conductivity for T = p / ρ."""
+    return SPITZER * KELVIN * (KELVIN * s.temperature) ** 2.5
+
+
+def corona_of(problem: mhd.Problem, until: float = 600) -> np.ndarray:
+    """Rows of the time, and of the mean temperature and number density in the upper half."""
+    simulation = mhd.Simulation(problem)
+    state, rows = simulation.state, []
+    upper = fd.conditional(fd.SpatialCoordinate(problem.mesh)[0] > LENGTH / 2, 2 / LENGTH, 0)
+    means = KELVIN * state.pressure / state.density, state.density / PROTON
+
+    def look(_: Any) -> None:
+        rows.append([simulation.time, *(fd.assemble(upper * q * fd.dx(degree=2)) for q in means)])
+
+    simulation.run(until, outputs=[mhd.Callback(look, interval=10)])
+    return np.array(rows)

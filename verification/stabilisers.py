@@ -21,6 +21,7 @@ from verification import (
     discs,
     gas_flows,
     measures,
+    self_gravity,
     sheared_fields,
     steady_fields,
     steady_fields_3d,
@@ -54,6 +55,27 @@ def _orszag_tang_noise() -> float:
 
 def _flow_change(problem: Callable[[], mhd.Problem], until: float) -> Callable[[], float]:
     return lambda: steady_fields.change(problem(), until).velocity
+
+
+def _radiative_shock_error() -> float:
+    """Its conduction is so weak that the losses should be those without any."""
+    stream = mhd.Primitive(density=1, velocity=(-2, 0), pressure=0.1, magnetic_field=(1, 0))
+    sides = {1: mhd.Wall(), 2: mhd.Inflow(stream)}
+    weak = [mhd.Conduction(parallel=lambda s: 1e-6 * s.temperature**2.5)]
+    losses = []
+    for conducting in (weak, []):
+        terms = [mhd.Cooling(exponent=1, coefficient=2, cutoff=0.1), *conducting]
+        mesh = fd.UnitIntervalMesh(200)
+        problem = mhd.Problem(mesh, initial=stream, gas=GAS, boundaries=sides, terms=terms)
+        losses.append(mhd.Simulation(problem).run(0.4)["cooling_energy"][-1])
+    return abs(losses[0] / losses[1] - 1)
+
+
+def _cooling_error() -> float:
+    initial = mhd.Primitive(density=1, velocity=(0.5, 0), pressure=1, magnetic_field=(1, 0))
+    terms = [mhd.Cooling(exponent=2), mhd.Conduction(parallel=lambda s: 1e-3 * s.temperature**2.5)]
+    problem = mhd.Problem(fd.PeriodicUnitIntervalMesh(8), initial=initial, gas=GAS, terms=terms)
+    return abs(mhd.Simulation(problem).run(1.5)["min_pressure"][-1] * 2 - 1)
 
 
 def _flute() -> mhd.Problem:
@@ -120,6 +142,14 @@ TRIALS = {
         )
     ],
     "gravity_kick": [Trial("a cold gas in free fall, 16: steps", gas_flows.free_fall_steps, 100)],
+    "flux_work": [
+        Trial(
+            "a collapse in (r, z), 16 × 32: energy",
+            lambda: self_gravity.collapse_drift("section", 32),
+            1e-3,
+        ),
+        Trial("a slab collapses, 64: energy", lambda: self_gravity.slab_drift(64), 1e-3),
+    ],
     "tracer_dissipation": [
         Trial("a carried dye, 32: error", lambda: tracers.carried_error("interval", 32), 1e-2)
     ],
@@ -185,6 +215,10 @@ TRIALS = {
     ],
     "null_fading": [
         Trial("a neutral line, 24 × 6: heat across it", conduction.neutral_line_leak, 1e-5)
+    ],
+    "bounded_broadening": [
+        Trial("a radiative shock, 200: its losses", _radiative_shock_error, 0.1),
+        Trial("a uniform gas in a field cools, 8: T", _cooling_error, 1e-6),
     ],
     "wall_corners": [
         Trial("a vortex in a box, 16²: v through a corner", _flow_through_a_corner, 1e-10)

@@ -12,6 +12,7 @@ import numpy as np
 from firedrake_mhd.cases import CASES
 from verification import measures
 from verification.alfven_waves import alfven_errors
+from verification.ambipolar import ambipolar
 from verification.atmospheres import atmospheres
 from verification.axisymmetry import axisymmetry
 from verification.balances import balances
@@ -20,6 +21,8 @@ from verification.conduction import conduction
 from verification.cooling import cooling
 from verification.current_sheets import current_sheets
 from verification.discs import discs
+from verification.field_lines import field_lines
+from verification.free_energies import free_energies
 from verification.isothermal_tubes import isothermal_tubes
 from verification.kink import kinks
 from verification.measures import print_table
@@ -29,6 +32,7 @@ from verification.open_tubes import open_tubes
 from verification.potential_fields import potential_fields
 from verification.rayleigh_taylor import layer_growth, layer_rate
 from verification.resistive_decay import decay_rate_error
+from verification.self_gravity import self_gravity
 from verification.sheared_fields import sheared_fields
 from verification.source_terms import added_terms
 from verification.stabilisers import stabiliser_gains
@@ -37,6 +41,7 @@ from verification.steady_fields_3d import abc_flows, flutes
 from verification.tearing import tearing_modes
 from verification.tokamak import tokamaks
 from verification.tracers import tracers
+from verification.transition_regions import evaporation, steady_layers
 from verification.twisted_spot import twisted_spots
 from verification.viscous_flows import viscosity
 from verification.wave_steps import long_steps, wave_steps
@@ -218,6 +223,7 @@ def main() -> None:
     tables += [axisymmetry, stabiliser_gains, wave_steps, long_steps, balances]
     tables += [open_tubes, open_boxes, discs, tokamaks]
     tables += [potential_fields, parker_winds, parker_shell, streamers, twisted_spots]
+    tables += [steady_layers, evaporation, ambipolar, self_gravity, field_lines, free_energies]
     parts = {table.__name__: table for table in tables}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))

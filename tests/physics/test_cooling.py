@@ -8,6 +8,7 @@ import pytest
 
 import firedrake_mhd as mhd
 from firedrake_mhd.physics.cooling_curve import through
+from firedrake_mhd.physics.cooling_fits import FITS
 from tests.marks import slow
 from verification.cooling import TABLE, cooled, table_time, thermal_instability
 from verification.gas import GAS
@@ -173,3 +174,31 @@ def test_a_table_in_kelvin_gives_its_rate_and_none_below_it(
 ):
     history = cooling_gas(tmp_path / "table.txt", text, temperature, **keywords).run(1e-5)
     assert -history["cooling_energy"][-1] / 1e-5 / 1e29 == pytest.approx(rate, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "kelvin", "loss"),
+    [
+        ("klimchuk2008", 1e6, 1.90e-22),
+        ("Klimchuk2008", 3e6, 3.53e-13 * 3e6**-1.5),
+        ("gent2013", 200, 9.46e18 * 200 * 1.6726e-24**2),
+        ("gent2013", 1e8, 9.23e20 * 1e4 * 1.6726e-24**2),
+    ],
+)
+def test_a_named_curve_has_its_published_loss(name, kelvin, loss):
+    term = mhd.Cooling(name, temperature_unit=kelvin, coefficient=1e-6 / loss)
+    assert 1 - cooled(term, 1, 1, 1) == pytest.approx(2e-6 * (GAS.gamma - 1), rel=1e-4)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_the_pieces_of_a_named_curve_meet(name):
+    starts, factors, exponents = np.transpose(FITS[name])
+    gaps = np.diff(factors) + np.diff(exponents) * starts[1:]
+    assert np.abs(gaps).max() < 0.01
+
+
+def test_an_unknown_curve_and_a_missing_unit_are_refused():
+    with pytest.raises(mhd.SetupError, match="no cooling curve .* klimchuk2008, gent2013"):
+        mhd.Cooling("klimchuck")
+    with pytest.raises(mhd.SetupError, match="nowhere near .* temperature_unit"):
+        cooled(mhd.Cooling("klimchuk2008"), 1, 1, 1)
